@@ -1,0 +1,81 @@
+"""A mode, or one piece of it, as the separator delivers it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+TRUST = np.dtype(
+    [
+        ("index", "<i8"),
+        ("snr_db", "<f4"),
+        ("frequency_error", "<f4"),
+        ("amplitude_error", "<f4"),
+        ("coasting", "?"),
+        ("ambiguous", "?"),
+    ]
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Mode:
+    """An oscillating mode `A(t) exp(2πi φ(t))` over a run of input samples.
+
+    Attributes:
+        id: Names the mode for its whole life, and is never reused.
+        start: Index of the first input sample covered.
+        rate: The input's rate in Hz.
+        samples: One complex value per input sample. For real input the waveform is `samples.real`.
+        frequency: `φ'` in Hz, per sample.
+        chirp_rate: `φ''` in Hz/s, per sample.
+        trust: A record array with one row per hop, and one at the first sample of every piece.
+            `index` is the input sample that the row describes, `snr_db` the mode's power over the
+            noise in its own window, `frequency_error` (Hz) and `amplitude_error` are standard
+            errors, `coasting` says that the mode has faded and its ridge is predicted, and
+            `ambiguous` that it cannot be told from a neighbour. An unknown figure is NaN.
+        last: Whether the mode ends with this piece.
+    """
+
+    id: int
+    start: int
+    rate: float
+    samples: NDArray[np.complex64]
+    frequency: NDArray[np.float32]
+    chirp_rate: NDArray[np.float32]
+    trust: NDArray[np.void]
+    last: bool
+
+    @property
+    def amplitude(self) -> NDArray[np.float32]:
+        """`A` in the input's units, per sample."""
+        return np.abs(self.samples)
+
+    @property
+    def stop(self) -> int:
+        """Index of the input sample after the last one covered."""
+        return self.start + len(self.samples)
+
+
+def join(pieces: Iterable[Mode]) -> list[Mode]:
+    """Join pieces, given in the order of delivery, into whole modes sorted by id."""
+    runs: dict[int, list[Mode]] = {}
+    for piece in pieces:
+        run = runs.setdefault(piece.id, [])
+        if run and run[-1].stop != piece.start:
+            raise ValueError(
+                f"mode {piece.id} has a piece that ends at sample {run[-1].stop} "
+                f"and the next starts at {piece.start}: a piece is missing or repeated"
+            )
+        run.append(piece)
+    return [
+        replace(
+            run[0],
+            samples=np.concatenate([piece.samples for piece in run]),
+            frequency=np.concatenate([piece.frequency for piece in run]),
+            chirp_rate=np.concatenate([piece.chirp_rate for piece in run]),
+            trust=np.concatenate([piece.trust for piece in run]),
+            last=run[-1].last,
+        )
+        for _, run in sorted(runs.items())
+    ]

@@ -1,0 +1,1 @@
+"""Search, follow, refine and synthesise. Pure: no threads, clocks or I/O."""

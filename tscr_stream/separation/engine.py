@@ -1,0 +1,27 @@
+"""What the separator needs from a method."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tscr_stream.mode import Mode
+
+Samples = NDArray[np.float64] | NDArray[np.complex128]
+
+
+class Engine(Protocol):
+    """Separates one unbroken run of finite samples.
+
+    It is made from a `Request`, the index of the run's first sample, and an iterator of fresh ids.
+    """
+
+    @property
+    def settled(self) -> int:
+        """Index of the first input sample for which a mode may still be delivered."""
+
+    def push(self, block: Samples) -> list[Mode]:
+        """Take more samples, and return the pieces that have become final."""
+
+    def finish(self) -> list[Mode]:
+        """End the run, and return all that is still held."""

@@ -1,0 +1,213 @@
+"""The streaming separator and its one-shot form."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tscr_stream.mode import Mode, join
+from tscr_stream.separation.engine import Engine, Samples
+from tscr_stream.separation.request import DEFAULT_MODES, Method, Request, make_request
+
+LARGEST_VALUE = 1e30  # sums of such values still fit the 32-bit floats that modes are made of
+
+
+class Separator:
+    """Splits a stream of samples into its modes.
+
+    Args:
+        rate: Samples per second.
+        band: The lowest and highest frequency of interest in Hz; by default all that the rate allows.
+        iq: Whether samples are complex, with signed frequencies.
+        latency: Seconds. When `process` returns, all of every mode older than this is delivered.
+        max_modes: The most modes followed at once.
+        sigma: Fixes the window's width at this many cycles of each mode, instead of adapting it.
+        sensitivity: Decibels by which to lower the detection threshold; negative raises it.
+        method: `"track"`, or `"direct"` for the paper's Algorithm 1.
+        residual: Whether to keep the input less the modes for `take_residual`.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        *,
+        band: tuple[float, float] | None = None,
+        iq: bool = False,
+        latency: float | None = None,
+        max_modes: int = DEFAULT_MODES,
+        sigma: float | None = None,
+        sensitivity: float = 0.0,
+        method: Method = "track",
+        residual: bool = False,
+    ) -> None:
+        self._request = make_request(
+            rate,
+            band=band,
+            iq=iq,
+            latency=latency,
+            max_modes=max_modes,
+            sigma=sigma,
+            sensitivity=sensitivity,
+            method=method,
+        )
+        self._ids = itertools.count()
+        self._position = 0
+        self._engine: Engine | None = None
+        self._residual: deque[tuple[int, Samples]] | None = deque() if residual else None
+
+    @property
+    def rate(self) -> float:
+        """Samples per second."""
+        return self._request.rate
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The band in use, in Hz."""
+        return self._request.band
+
+    @property
+    def iq(self) -> bool:
+        """Whether samples are complex."""
+        return self._request.iq
+
+    @property
+    def latency(self) -> float:
+        """The latency in use, in seconds."""
+        return self._request.latency
+
+    @property
+    def position(self) -> int:
+        """Index of the next input sample, counting those skipped."""
+        return self._position
+
+    @property
+    def settled(self) -> int:
+        """Index of the input sample before which every mode has been delivered."""
+        return self._position if self._engine is None else self._engine.settled
+
+    def process(self, block: ArrayLike) -> list[Mode]:
+        """Take any number of samples, and return the pieces of modes that have become final."""
+        samples = self._checked(block)
+        if not len(samples):
+            return []
+        if self._engine is None:
+            self._engine = _start_engine(self._request, self._position, self._ids)
+        if self._residual is not None:
+            self._residual.append((self._position, samples.copy()))
+        self._position += len(samples)
+        return self._delivered(self._engine.push(samples))
+
+    def flush(self) -> list[Mode]:
+        """End every mode and return what was still held. More samples may follow, as new modes."""
+        engine, self._engine = self._engine, None
+        return [] if engine is None else self._delivered(engine.finish())
+
+    def skip(self, count: int) -> list[Mode]:
+        """Declare `count` samples lost: flush, and keep later positions true."""
+        if not isinstance(count, Integral) or count < 0:
+            raise ValueError(f"count must be a whole number of samples, not {count!r}")
+        pieces = self.flush()
+        self._position += int(count)
+        return pieces
+
+    def take_residual(self) -> list[tuple[int, Samples]]:
+        """Hand over the settled input less its modes, as `(start, samples)` runs in order."""
+        if self._residual is None:
+            raise RuntimeError("the residual is not kept: make the Separator with residual=True")
+        runs, settled = [], self.settled
+        while self._residual and self._residual[0][0] < settled:
+            start, samples = self._residual.popleft()
+            if start + len(samples) > settled:
+                self._residual.appendleft((settled, samples[settled - start :]))
+            runs.append((start, samples[: settled - start]))
+        return runs
+
+    def _delivered(self, pieces: list[Mode]) -> list[Mode]:
+        if self._residual is not None and pieces:
+            for start, samples in self._residual:
+                _subtract(samples, start, pieces)
+        return pieces
+
+    def _checked(self, block: ArrayLike) -> Samples:
+        given = np.asarray(block)
+        if given.ndim == 2 and given.shape[1] == 1:
+            given = given[:, 0]
+        if given.ndim != 1:
+            raise ValueError(f"samples must be one channel, not an array of shape {given.shape}")
+        if given.dtype.kind not in "iufc":
+            raise TypeError(f"samples must be numbers, not {given.dtype}")
+        if given.dtype.kind == "c" and not self.iq:
+            raise TypeError("the samples are complex: make the Separator with iq=True")
+        samples: NDArray[Any] = np.ascontiguousarray(given, np.complex128 if self.iq else np.float64)
+        parts = samples.view(np.float64)
+        if len(parts) and not np.abs(parts).max() <= LARGEST_VALUE:
+            bad = int(np.argmin(np.abs(samples) <= LARGEST_VALUE))
+            raise ValueError(
+                f"sample {self._position + bad} is {samples[bad]}: samples must be finite and under "
+                f"{LARGEST_VALUE:g}; declare missing ones with skip()"
+            )
+        return samples
+
+
+def separate(
+    signal: ArrayLike,
+    rate: float,
+    *,
+    band: tuple[float, float] | None = None,
+    iq: bool | None = None,
+    latency: float | None = None,
+    max_modes: int = DEFAULT_MODES,
+    sigma: float | None = None,
+    sensitivity: float = 0.0,
+    method: Method = "track",
+) -> list[Mode]:
+    """Split a whole signal into whole modes. See `Separator`; a complex signal is taken as IQ."""
+    separator = Separator(
+        rate,
+        band=band,
+        iq=bool(np.iscomplexobj(signal)) if iq is None else iq,
+        latency=latency,
+        max_modes=max_modes,
+        sigma=sigma,
+        sensitivity=sensitivity,
+        method=method,
+    )
+    return join([*separator.process(signal), *separator.flush()])
+
+
+def residual(signal: ArrayLike, modes: Iterable[Mode]) -> Samples:
+    """The signal less its modes: noise, trend, and all that lies outside the band."""
+    rest: NDArray[Any] = np.array(signal, np.complex128 if np.iscomplexobj(signal) else np.float64)
+    _subtract(rest, 0, modes)
+    return rest
+
+
+def warm_up(method: Method = "track") -> None:
+    """Compile or load every kernel that `method` uses, so that no live block waits for one."""
+    time = np.arange(1024) / 256
+    chirps = np.exp(2j * np.pi * (20 + 4 * time) * time) + np.exp(2j * np.pi * (52 - 4 * time) * time)
+    separate(chirps.real, 256, band=(8, 100), latency=1.0, method=method)
+    separate(np.repeat(chirps, 8), 2048, band=(8, 100), latency=1.0, method=method)
+
+
+def _subtract(samples: NDArray[Any], start: int, modes: Iterable[Mode]) -> None:
+    for mode in modes:
+        low, high = max(start, mode.start), min(start + len(samples), mode.stop)
+        if low < high:
+            part = mode.samples[low - mode.start : high - mode.start]
+            samples[low - start : high - start] -= part if np.iscomplexobj(samples) else part.real
+
+
+def _start_engine(request: Request, origin: int, ids: "itertools.count[int]") -> Engine:
+    # Imported late, so that each method compiles only its own kernels.
+    if request.method == "direct":
+        from tscr_stream.separation.direct import DirectEngine
+
+        return DirectEngine(request, origin, ids)
+    from tscr_stream.separation.tracker import Tracker
+
+    return Tracker(request, origin, ids)
