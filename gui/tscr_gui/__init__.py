@@ -1,0 +1,1 @@
+"""The window. It knows only the public API and the wire format."""

@@ -1,0 +1,34 @@
+"""Split live samples into oscillating modes, even where they cross."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tscr_stream.mode import Mode
+    from tscr_stream.operator.transform import transform
+    from tscr_stream.separation.separator import Separator, residual, separate
+    from tscr_stream.subscriber import subscribe
+
+__version__ = "0.1.0"
+__all__ = ["Mode", "Separator", "residual", "separate", "subscribe", "transform"]
+
+# Loaded on first use: NumPy and Numba take longer to import than `tscr --help` may.
+_HOMES = {
+    "Mode": "mode",
+    "Separator": "separation.separator",
+    "residual": "separation.separator",
+    "separate": "separation.separator",
+    "subscribe": "subscriber",
+    "transform": "operator.transform",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
