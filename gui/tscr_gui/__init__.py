@@ -1,1 +1,1 @@
-"""The window. It knows only the public API and the wire format."""
+"""The window. It knows only what comes over the wire."""

@@ -1,0 +1,141 @@
+"""Fixtures that start the real parts, all on loopback or on Unix sockets."""
+
+import ctypes.util
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+import soundfile
+import zmq
+
+from tests.support import RATE, Command, crossing_chirps, need_program, qt_problem, wait_until
+
+
+def pytest_addoption(pluginmanager):
+    # pytest-qt would stop the whole run on a machine whose Qt cannot load.
+    if qt_problem():
+        pluginmanager.set_blocked("pytest-qt")
+
+
+def _forbid_skip(report):
+    if report.skipped and os.environ.get("TSCR_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"TSCR_NO_SKIPS forbids this skip: {report.longrepr}"
+        vars(report).pop("wasxfail", None)
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _forbid_skip((yield))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public recordings."""
+    if not os.environ.get("TSCR_SHARED"):
+        pytest.skip("needs the public recordings: set TSCR_SHARED to their folder")
+    return Path(os.environ["TSCR_SHARED"]).resolve()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `tscr` with arguments in the test's folder, with no display unless `env` gives one."""
+    started = []
+
+    def start(*arguments, **options):
+        started.append(Command(arguments, folder=tmp_path, **options))
+        return started[-1]
+
+    yield start
+    for command in started:
+        command.kill()
+
+
+@pytest.fixture
+def tscr(start):
+    """Runs `tscr` to its end, which must have the given exit status and no traceback."""
+    return lambda *arguments, status=0, **options: start(*arguments, **options).finish(status)
+
+
+@pytest.fixture
+def chirps_wav(tmp_path):
+    path = tmp_path / "chirps.wav"
+    soundfile.write(path, crossing_chirps().signal, RATE, subtype="FLOAT")
+    return path
+
+
+@pytest.fixture
+def sockets():
+    """Makes plain pyzmq sockets that give up instead of hanging."""
+    context, made = zmq.Context(), []
+
+    def make(kind):
+        made.append(context.socket(kind))
+        made[-1].rcvtimeo = made[-1].sndtimeo = 300_000
+        return made[-1]
+
+    yield make
+    context.destroy(linger=0)
+
+
+@pytest.fixture
+def pulse():
+    """A private PulseAudio server whose default source hears what is played to the sink `mic`."""
+    need_program("pulseaudio", "pulseaudio")
+    need_program("paplay", "pulseaudio-utils")
+    if not ctypes.util.find_library("portaudio"):
+        pytest.skip("needs the system package libportaudio2")
+    if not list(Path("/usr").glob("lib*/**/alsa-lib/libasound_module_pcm_pulse.so")):
+        pytest.skip("needs the system package libasound2-plugins")
+    folder = tempfile.mkdtemp()  # a socket's path must be short
+    env = {"PULSE_SERVER": f"unix:{folder}/s", "PULSE_SOURCE": "mic.monitor", "PULSE_SINK": "mic"}
+    private = {
+        "HOME": folder,
+        "XDG_RUNTIME_DIR": folder,
+        "DBUS_SESSION_BUS_ADDRESS": f"unix:path={folder}/no",
+    }
+    server = subprocess.Popen(
+        [
+            *("pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no"),
+            *("--realtime=no", "--disable-shm=yes"),
+            *("-L", "module-null-sink sink_name=mic rate=48000 channels=2 format=float32le norewinds=1"),
+            *("-L", f"module-native-protocol-unix socket={folder}/s auth-anonymous=1"),
+        ],
+        env=os.environ | env | private,
+        stderr=subprocess.DEVNULL,
+    )
+    server.env = env
+    try:
+        wait_until(
+            lambda: (
+                not subprocess.run(["pactl", "info"], env=os.environ | env, capture_output=True).returncode
+            )
+        )
+        yield server
+    finally:
+        server.kill()
+        server.wait()
+        shutil.rmtree(folder)
+
+
+@pytest.fixture
+def xvfb():
+    """The name of a private X display."""
+    need_program("Xvfb", "xvfb")
+    if problem := qt_problem(x11=True):
+        pytest.skip(problem)
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x800x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            yield f":{int(server.stdout.readline())}"
+        finally:
+            server.terminate()

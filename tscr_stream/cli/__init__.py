@@ -1,0 +1,1 @@
+"""The `tscr` command. No signal processing happens here."""

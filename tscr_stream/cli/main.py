@@ -1,0 +1,158 @@
+"""The commands and their options. Each imports what it needs late, so that `--help` is instant."""
+
+import io
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tscr_stream import __version__
+from tscr_stream.errors import UserError
+
+_Command = Callable[..., None]
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a name that it cannot encode must not end a run
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            from tscr_stream.text import printable
+
+            raise click.ClickException(printable(str(error))) from None
+
+
+def _options(*options: Callable[[_Command], _Command]) -> Callable[[_Command], _Command]:
+    def add(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+# Values stay text here: settings.py reads them, in the same way as a config file's.
+_source_options = _options(
+    click.option("--rate", metavar="HZ", help="Samples per second, if the source does not state it."),
+    click.option("--format", metavar="NAME", help="f32, s16, cf32, cs16, cs8 or cu8 for raw samples; text."),
+    click.option("--iq/--no-iq", default=None, help="Samples are complex: two channels are I and Q."),
+    click.option("--channel", metavar="N", help="The channel to use, from 1."),
+)
+_duration_option = click.option("--duration", metavar="SECONDS", help="Stop after this much input.")
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+_output_options = _options(
+    click.option("--publish", metavar="ENDPOINT", help="Where to publish, or off.  [tcp://127.0.0.1:5556]"),
+    click.option("--out", metavar="DIR", help="Save ridges, waveforms and the residual in this folder."),
+    click.option("--gui/--no-gui", default=None, help="Show the window."),
+)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="tscr")
+def main() -> None:
+    """Split live samples into oscillating modes, even where they cross.
+
+    Start with `tscr demo`, `tscr run FILE` or `tscr run mic`.
+    """
+
+
+@main.command()
+@_duration_option
+@_output_options
+def demo(**flags: object) -> None:
+    """Run a built-in scene with crossings, live.
+
+    It is shown in the window, or in the terminal where there is no display.
+    """
+    from tscr_stream.cli.run import run_pipeline
+
+    run_pipeline(flags | {"source": "demo"}, window_if_possible=flags["gui"] is None)
+
+
+@main.command()
+@click.argument("source", required=False)
+@click.option("--band", nargs=2, metavar="LOW HIGH", help="The frequencies to search, in Hz.  [all]")
+@click.option("--latency", metavar="SECONDS", help="How long results may lag.  [suits the band]")
+@_source_options
+@_duration_option
+@click.option("--realtime/--no-realtime", default=None, help="Play a file at its own speed.")
+@_output_options
+@click.option("--name", metavar="TEXT", help="The stream's name in topics and saved runs.")
+@click.option("--max-modes", metavar="N", help="The most modes followed at once.")
+@click.option("--sensitivity", metavar="DB", help="Lower the detection threshold; negative raises it.")
+@click.option("--sigma", metavar="CYCLES", help="Fix the window's width instead of adapting it.")
+@click.option("--method", metavar="NAME", help="track, or direct for the paper's Algorithm 1.  [track]")
+@click.option("--config", metavar="FILE.toml", type=Path, help="Settings, which flags override.")
+def run(config: Path | None, **flags: object) -> None:
+    """Separate the modes of SOURCE.
+
+    SOURCE is an audio or text file, demo, mic, mic:NAME, zmq-sub:ENDPOINT or zmq-pull:ENDPOINT.
+    Numbers may be written as 48k, 2.4M or 2.4e6.
+    """
+    from tscr_stream.cli.run import run_pipeline
+
+    run_pipeline(flags, config=config)
+
+
+@main.command()
+@click.argument("endpoint", required=False)
+def view(endpoint: str | None) -> None:
+    """Show a running pipeline in the window.
+
+    ENDPOINT is where it publishes: tcp://127.0.0.1:5556 unless given.
+    """
+    from tscr_stream.cli.window import view_pipeline
+
+    view_pipeline(endpoint)
+
+
+@main.command()
+@click.argument("endpoint", required=False)
+@_json_option
+def sub(endpoint: str | None, as_json: bool) -> None:
+    """Print modes as they arrive, until the run ends.
+
+    ENDPOINT is where the pipeline publishes: tcp://127.0.0.1:5556 unless given.
+    """
+    from tscr_stream.cli.sub import print_modes
+
+    print_modes(endpoint, as_json=as_json)
+
+
+@main.command()
+@click.argument("source", metavar="FILE")
+@click.argument("endpoint")
+@click.option("--push", is_flag=True, help="Use a PUSH socket, for zmq-pull, instead of PUB.")
+@_source_options
+@_duration_option
+def send(endpoint: str, push: bool, **flags: object) -> None:
+    """Replay FILE as a ZeroMQ sample stream.
+
+    It listens on ENDPOINT, waits for a receiver, and sends f32 (cf32 for IQ) in real time.
+    """
+    from tscr_stream.cli.sources import send_file
+
+    send_file(flags, endpoint, push=push)
+
+
+@main.command()
+@click.argument("source")
+@_source_options
+@_json_option
+def info(as_json: bool, **flags: object) -> None:
+    """Say what SOURCE holds."""
+    from tscr_stream.cli.sources import print_info
+
+    print_info(flags, as_json=as_json)
+
+
+@main.command()
+def devices() -> None:
+    """List the audio inputs."""
+    from tscr_stream.cli.sources import print_devices
+
+    print_devices()

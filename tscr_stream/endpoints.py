@@ -1,0 +1,86 @@
+"""ZeroMQ addresses, and sockets that explain why they could not be opened."""
+
+import ipaddress
+import logging
+import re
+
+import zmq
+
+from tscr_stream.errors import UserError
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
+
+Socket = zmq.Socket[bytes]
+
+_TCP = re.compile(r"(?:tcp://)?(?:(?P<host>[^/\s]*):)?(?P<port>[0-9]{1,9}|\*)/?", re.IGNORECASE)
+_log = logging.getLogger(__name__)
+
+
+class AddressInUseError(UserError):
+    """Another program has bound the endpoint."""
+
+
+def bind(socket: Socket, endpoint: str) -> str:
+    """Bind, and return the endpoint in full, with the port that was taken."""
+    endpoint = _complete(endpoint)
+    try:
+        socket.setsockopt(zmq.IPV6, "//[" in endpoint)
+        socket.bind(endpoint)
+    except zmq.ZMQError as error:
+        if error.errno == zmq.EADDRINUSE:
+            raise AddressInUseError(
+                f"{endpoint} is in use: stop the program that holds it, or choose another port"
+            ) from None
+        raise UserError(
+            f"cannot listen on {endpoint} ({zmq.strerror(error.errno or 0)}): "
+            f"give an address of this machine, such as {DEFAULT_ENDPOINT}"
+        ) from None
+    bound = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+    if (tcp := _TCP.fullmatch(bound)) and not ipaddress.ip_address(tcp["host"].strip("[]")).is_loopback:
+        _log.warning("%s is open to the network: anyone who can reach it can read the stream", bound)
+    return bound
+
+
+def connect(socket: Socket, endpoint: str) -> str:
+    """Connect, now or whenever the peer appears, and return the endpoint in full."""
+    endpoint = peer(endpoint)
+    try:
+        socket.setsockopt(zmq.IPV6, "//[" in endpoint)
+        socket.connect(endpoint)
+    except zmq.ZMQError as error:
+        raise UserError(
+            f"cannot connect to {endpoint} ({zmq.strerror(error.errno or 0)}): check its spelling"
+        ) from None
+    return endpoint
+
+
+def peer(endpoint: str) -> str:
+    """The endpoint in full, if it is one that can be connected to."""
+    endpoint = _complete(endpoint)
+    if "*" in endpoint or endpoint.endswith(":0"):
+        raise UserError(
+            f"cannot connect to {endpoint}: give the host and port that the sender listens on, "
+            f"such as {DEFAULT_ENDPOINT}"
+        )
+    return endpoint
+
+
+def reachable(bound: str) -> str:
+    """Where a program on this machine connects to reach a bound endpoint."""
+    return bound.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+
+
+def _complete(endpoint: str) -> str:
+    endpoint = endpoint.strip()
+    if endpoint.startswith("ipc://"):
+        return endpoint
+    tcp = _TCP.fullmatch(endpoint)
+    # ZeroMQ itself would wrap a port that is too large round to another.
+    if not tcp or (tcp["port"] != "*" and int(tcp["port"]) > 65535):
+        raise UserError(
+            f"{endpoint!r} is not an endpoint: give tcp://HOST:PORT or just a PORT (up to 65535), "
+            f"such as {DEFAULT_ENDPOINT}"
+        )
+    host = "127.0.0.1" if (tcp["host"] or "localhost").lower() == "localhost" else tcp["host"]
+    return f"tcp://{host}:{tcp['port']}"

@@ -1,0 +1,113 @@
+"""What a pipeline tells its sinks. Every `start` is an absolute count of input samples."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from tscr_stream.mode import Mode
+from tscr_stream.text import counted
+
+State = Literal["waiting", "running", "finished", "stopped", "failed"]
+
+_CAUSES = {
+    "overrun": "processing fell behind; narrow --band or lower --max-modes",
+    "device": "the device overflowed; close other busy programs",
+    "invalid": "values were missing, NaN, infinite or over 1e30; if that is unexpected, check --format",
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Stream:
+    """The stream that an event belongs to.
+
+    `epoch` is the Unix time of sample 0 for a live source, and 0 for one with no clock.
+    """
+
+    name: str
+    rate: float
+    iq: bool
+    band: tuple[float, float]
+    latency: float
+    center: float = 0.0
+    epoch: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Input:
+    """Samples as they came from the source."""
+
+    start: int
+    samples: NDArray[Any]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Residual:
+    """The input less its modes."""
+
+    start: int
+    samples: NDArray[Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Birth:
+    """Comes before the first piece of a mode."""
+
+    start: int
+    id: int
+    frequency: float
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    """Comes after the last piece of a mode; `start` is the first sample without it."""
+
+    start: int
+    id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Samples that were not processed: `overrun`, `device` or `invalid`."""
+
+    start: int
+    count: int
+    reason: str
+
+    def describe(self, stream: Stream) -> str:
+        """Where it is, why, and what to do about it."""
+        cause = _CAUSES.get(self.reason, self.reason)
+        return f"lost {counted(self.count, 'sample')} at {self.start / stream.rate:.9g} s: {cause}"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Health:
+    """How the pipeline is doing; `start` is the next sample that it will process.
+
+    `lost` counts all samples in gaps, `backlog` is the seconds of input waiting in the ring buffer,
+    and `load` is the share of the input's duration that processing it has lately taken.
+    """
+
+    start: int
+    state: State
+    modes: int
+    lost: int
+    backlog: float
+    load: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Spectrum:
+    """Columns of the time-frequency picture: `levels[column, bin]` in dB.
+
+    Column `k` is centred on sample `start + k * hop`, and bin `j` on `low + j * step` Hz.
+    """
+
+    start: int
+    hop: int
+    low: float
+    step: float
+    levels: NDArray[Any]
+
+
+Event = Input | Mode | Residual | Birth | End | Gap | Health | Spectrum

@@ -1,0 +1,1 @@
+"""Threads, buffers and clocks: what moves samples from a source to the sinks."""

@@ -1,0 +1,58 @@
+"""The time-frequency picture that the window draws behind the ridges."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from tscr_stream.events import Input, Spectrum, Stream
+
+MOST_BINS = 1024
+
+_WIDTHS_PER_LATENCY = 20  # well under the separator's longest window, so that sweeps stay sharp
+_WIDEST = 2**16  # samples
+_FLOOR = 1e-35
+
+
+class Spectrogram:
+    """Gaussian-window levels across the band. A tone of amplitude `A` reads `20 log10 A` dB."""
+
+    def __init__(self, stream: Stream) -> None:
+        width = min(max(stream.latency * stream.rate / _WIDTHS_PER_LATENCY, 2.0), _WIDEST)
+        self._half = math.ceil(3.5 * width)
+        self._hop = max(1, round(stream.latency * stream.rate / _WIDTHS_PER_LATENCY / 2))
+        self._hop = min(self._hop, self._half)
+        window = np.exp(-0.5 * (np.arange(-self._half, self._half + 1) / width) ** 2)
+        self._window = window * (1 if stream.iq else 2) / window.sum()
+        self._size = 2 ** math.ceil(math.log2(1.5 * len(window)))
+        self._transform = np.fft.fft if stream.iq else np.fft.rfft
+
+        spacing = stream.rate / self._size
+        first, last = math.floor(stream.band[0] / spacing), math.ceil(stream.band[1] / spacing)
+        self._bins = np.arange(first, last + 1)  # negative ones index the FFT from its end
+        self._pool = math.ceil(len(self._bins) / MOST_BINS)
+        self._low = (first + (self._pool - 1) / 2) * spacing
+        self._step = self._pool * spacing
+
+        self._held: NDArray[Any] = np.zeros(0)
+        self._held_start = 0
+
+    def push(self, block: Input) -> Spectrum | None:
+        """The columns that this block completes. After a jump in position it starts afresh."""
+        if block.start != self._held_start + len(self._held):
+            self._held, self._held_start = self._held[:0], block.start
+        self._held = np.concatenate([self._held, block.samples])
+        # Columns sit on multiples of the hop, so that they line up across gaps.
+        offset = -(self._held_start + self._half) % self._hop
+        if len(self._held) - offset < len(self._window):
+            return None
+        frames = sliding_window_view(self._held[offset:], len(self._window))[:: self._hop]
+        sizes = np.abs(self._transform(frames * self._window, self._size)[:, self._bins])
+        peaks = np.maximum.reduceat(sizes, np.arange(0, len(self._bins), self._pool), axis=1)
+        start = self._held_start + offset + self._half
+        used = offset + len(frames) * self._hop
+        self._held, self._held_start = self._held[used:], self._held_start + used
+        levels = 20 * np.log10(np.maximum(peaks, _FLOOR))
+        return Spectrum(start=start, hop=self._hop, low=self._low, step=self._step, levels=levels)

@@ -1,0 +1,157 @@
+"""The live table of modes, the progress bar, and the summary at the end."""
+
+import heapq
+import logging
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from tscr_stream.events import Event, Gap, Health, Input, Stream
+from tscr_stream.mode import Mode
+from tscr_stream.text import counted
+
+SUMMARY_ROWS = 20
+
+_GAPS_SHOWN = 5
+_log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class _Tally:
+    """One mode's latest values, and totals over its life."""
+
+    id: int
+    start: int
+    stop: int = 0
+    energy: float = 0.0
+    lowest: float = math.inf
+    highest: float = -math.inf
+    frequency: float = 0.0
+    chirp_rate: float = 0.0
+    amplitude: float = 0.0
+    snr_db: float = math.nan
+    note: str = ""
+
+    def add(self, piece: Mode) -> None:
+        amplitude = piece.amplitude.astype(float)
+        self.stop = piece.stop
+        self.energy += float(np.square(amplitude).sum())
+        self.lowest = min(self.lowest, float(piece.frequency.min()))
+        self.highest = max(self.highest, float(piece.frequency.max()))
+        self.frequency, self.chirp_rate = float(piece.frequency[-1]), float(piece.chirp_rate[-1])
+        self.amplitude = float(amplitude[-1])
+        if len(piece.trust):
+            trust = piece.trust[-1]
+            self.snr_db = float(trust["snr_db"])
+            self.note = "coasting" if trust["coasting"] else "ambiguous" if trust["ambiguous"] else ""
+
+
+class TerminalView:
+    """Follows one stream. The table is drawn by another thread, so a slow terminal holds nothing up."""
+
+    def __init__(self, console: Console, stream: Stream, total: int | None) -> None:
+        self._console, self._stream, self._total = console, stream, total
+        self._alive: dict[int, _Tally] = {}
+        self._strongest: list[_Tally] = []
+        self._modes = self._gaps = self._position = 0
+        self._health = Health(start=0, state="waiting", modes=0, lost=0, backlog=0.0, load=0.0)
+        self._live = Live(console=console, get_renderable=self._table, transient=True, refresh_per_second=5)
+        if console.is_terminal:
+            self._live.start()
+
+    def write(self, stream: Stream, event: Event) -> None:
+        match event:
+            case Mode():
+                self._count(event)
+            case Input():
+                self._position = event.start + len(event.samples)
+            case Health():
+                self._health = event
+            case Gap():
+                self._gaps += 1
+                if self._gaps <= _GAPS_SHOWN:
+                    _log.warning("%s", event.describe(stream))
+                elif self._gaps == _GAPS_SHOWN + 1:
+                    _log.warning("further gaps are counted, published and saved, but not shown here")
+
+    def close(self) -> None:
+        self._live.stop()
+
+    def summary(self) -> RenderableType:
+        """What the run found: its strongest modes, in order of birth."""
+        stream, health = self._stream, self._health
+        line = f"{stream.name}: {counted(self._modes, 'mode')} in {health.start / stream.rate:.6g} s"
+        if health.lost:
+            line += f"; {counted(health.lost, 'sample')} lost in {counted(self._gaps, 'gap')}"
+        if self._modes > SUMMARY_ROWS:
+            line += f". These are the {SUMMARY_ROWS} strongest; --out DIR saves all"
+        if not self._modes:
+            hint = ". For weak or slow ones, try a narrower --band or a longer --latency" * bool(health.start)
+            return Text(line + hint)
+        table = _new_table("mode", "from s", "to s", "lowest Hz", "highest Hz", "amplitude")
+        for tally in sorted(self._strongest, key=lambda tally: tally.id):
+            table.add_row(
+                str(tally.id),
+                *(_seconds(index, stream) for index in (tally.start, tally.stop)),
+                *(_hertz(frequency, stream) for frequency in (tally.lowest, tally.highest)),
+                f"{math.sqrt(tally.energy / (tally.stop - tally.start)):.3g}",
+            )
+        return Group(Text(line), table)
+
+    def _count(self, piece: Mode) -> None:
+        if len(piece.samples):
+            tally = self._alive.get(piece.id) or _Tally(piece.id, piece.start)
+            tally.add(piece)
+            self._modes += piece.id not in self._alive
+            self._alive[piece.id] = tally
+        if piece.last and piece.id in self._alive:
+            ended = [*self._strongest, self._alive.pop(piece.id)]
+            self._strongest = heapq.nlargest(SUMMARY_ROWS, ended, key=lambda tally: tally.energy)
+
+    def _table(self) -> RenderableType:
+        stream, health = self._stream, self._health
+        alive = list(self._alive.values())
+        shown = heapq.nlargest(max(1, self._console.height - 6), alive, key=lambda tally: tally.amplitude)
+        table = _new_table("mode", "Hz", "Hz/s", "amplitude", "SNR dB", "age s", "")
+        for tally in sorted(shown, key=lambda tally: tally.id):
+            table.add_row(
+                str(tally.id),
+                _hertz(tally.frequency, stream),
+                f"{tally.chirp_rate:+.4g}",
+                f"{tally.amplitude:.3g}",
+                f"{tally.snr_db:.0f}" if math.isfinite(tally.snr_db) else "",
+                _seconds(tally.stop - tally.start, stream),
+                tally.note,
+            )
+        status = f"{stream.name}  {self._position / stream.rate:.1f} s"
+        if self._total:
+            status += f" of {self._total / stream.rate:.1f}"
+        status += f"  {health.state}  modes {len(alive)}  load {health.load:.0%}  lost {health.lost:,}"
+        bar = [ProgressBar(self._total, self._position, width=60)] if self._total else []
+        return Group(Text(status), table, *bar)
+
+
+def _new_table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    return table
+
+
+def _seconds(samples: int, stream: Stream) -> str:
+    return f"{samples / stream.rate:.{_decimals(stream.latency / 20)}f}"
+
+
+def _hertz(frequency: float, stream: Stream) -> str:
+    return f"{stream.center + frequency:.{_decimals(0.1 / stream.latency)}f}"
+
+
+def _decimals(resolution: float) -> int:
+    return max(0, math.ceil(-math.log10(resolution)))

@@ -1,0 +1,125 @@
+"""What every source is, and what it pours its samples into."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from tscr_stream.errors import UserError
+from tscr_stream.settings import Settings
+from tscr_stream.text import counted
+
+BLOCK = 2**16  # samples read from a file at a time
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SourceInfo:
+    """What a source holds.
+
+    Attributes:
+        name: The stream's name, unless the user gives another.
+        rate: Samples per second, or None if neither the source nor the user has said.
+        samples: How many there are, or None for an endless source.
+        live: Whether samples come in their own time, and so cannot be held back.
+        paced: Whether a source that is not live is always played in real time.
+        band, latency: Defaults, from a source that knows its own content.
+    """
+
+    name: str
+    rate: float | None
+    iq: bool
+    channels: int = 1
+    samples: int | None = None
+    center: float = 0.0
+    live: bool = False
+    paced: bool = False
+    band: tuple[float, float] | None = None
+    latency: float | None = None
+
+
+class Feed(Protocol):
+    """Takes a source's samples, from one thread at a time."""
+
+    def write(self, samples: NDArray[Any]) -> None:
+        """Copy the next samples. This never waits if the source is live."""
+
+    def lose(self, count: int, reason: str) -> None:
+        """Declare that the next `count` samples will never come."""
+
+    def stopped(self, wait: float = 0.0) -> bool:
+        """Whether no more samples are wanted, waiting up to `wait` seconds for that."""
+
+
+class Source(ABC):
+    """Checks its settings when made, and holds nothing open outside `run`."""
+
+    info: SourceInfo
+
+    @abstractmethod
+    def run(self, feed: Feed) -> None:
+        """Deliver samples until they end or the feed stops. Called on a thread of its own."""
+
+    def known_rate(self) -> float:
+        """The rate, for work that cannot do without it."""
+        if self.info.rate is None:
+            raise UserError(
+                f"{self.info.name} does not state its sample rate: give it with --rate, such as --rate 48k"
+            )
+        return self.info.rate
+
+
+class StoredSource(Source):
+    """A source whose samples can wait until they are wanted."""
+
+    @abstractmethod
+    def blocks(self) -> Iterator[NDArray[Any]]:
+        """The samples from the start, in blocks of bounded size."""
+
+    def run(self, feed: Feed) -> None:
+        try:
+            for block in self.blocks():
+                feed.write(block)
+                if feed.stopped():
+                    return
+        except OSError as error:
+            raise UserError(
+                f"cannot read {self.info.name} any further ({error.strerror}): check that it is still there"
+            ) from None
+
+
+@dataclass(frozen=True, slots=True)
+class Channels:
+    """The channel that the user chose or, for IQ, the pair that starts there."""
+
+    first: int
+    iq: bool
+
+    @classmethod
+    def choose(cls, settings: Settings, available: int) -> "Channels":
+        chosen = cls((settings.channel or 1) - 1, settings.iq)
+        has = f"{settings.source} has {counted(available, 'channel')}"
+        if chosen.first >= available:
+            raise UserError(f"{has}, so there is no channel {settings.channel}: lower --channel")
+        if chosen.needed > available:
+            raise UserError(f"{has}, but --iq needs I on channel {chosen.first + 1} and Q on the next")
+        return chosen
+
+    @property
+    def needed(self) -> int:
+        """How many channels must be read to include these."""
+        return self.first + 1 + self.iq
+
+    def pick(self, frames: NDArray[Any]) -> NDArray[Any]:
+        """The samples in an array of `[frame, channel]`."""
+        if not self.iq:
+            return frames[:, self.first]
+        return frames[:, self.first : self.needed].astype(float, order="C").view(complex)[:, 0]
+
+
+def refuse(settings: Settings, *names: str) -> None:
+    """Reject settings that would have no effect on this source."""
+    for name in names:
+        if getattr(settings, name):
+            raise UserError(f"--{name} does not apply to {settings.source}: leave it out")

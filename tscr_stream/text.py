@@ -1,0 +1,52 @@
+"""Reading text however it was saved, and showing text that came from outside."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+from typing import TextIO
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNSAFE = {"Cc", "Cs", "Zl", "Zp"}  # controls, surrogates, and line and paragraph breaks
+UNDECODED = "\ufffd"
+
+
+def open_text(path: Path) -> TextIO:
+    """Open with any line ending and any Unicode encoding. Other bytes become `UNDECODED`."""
+    with path.open("rb") as file:
+        head = file.read(512)
+    return path.open(encoding=_encoding(head), errors="replace")
+
+
+def is_text(path: Path) -> bool:
+    """Whether the file starts as text does."""
+    with open_text(path) as file:
+        head = file.read(4096)
+    has_controls = any(letter < " " and letter not in "\t\n\f\x1a" for letter in head)
+    return not has_controls and sum(letter.isascii() for letter in head) > len(head) / 4
+
+
+def printable(text: str) -> str:
+    """The text with nothing in it that could drive a terminal or fail to encode."""
+    return "".join(UNDECODED if unicodedata.category(letter) in _UNSAFE else letter for letter in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 gap` or `1,200 gaps`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows as a zero beside nearly every letter.
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
