@@ -1,0 +1,162 @@
+"""Starts tracks from the search's peaks, and runs them both ways over the samples still held."""
+
+import math
+
+import numpy as np
+
+from tscr_stream._jit import kernel, lean
+from tscr_stream.separation.arrays import Indices, Record, Records, Span
+from tscr_stream.separation.joint import Fit, load, measure_members
+from tscr_stream.separation.moments import NOISE_SHARE, orthonormalise, place, subtract_atom
+from tscr_stream.separation.motion import start_covariance, unit
+from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.tracks import (
+    AMPLITUDE,
+    CHIRP,
+    FREE,
+    LIVE,
+    OMEGA,
+    PHASE,
+    STATES,
+    UNNAMED,
+    Tracks,
+    nodes_of,
+    point_at,
+    trim,
+)
+from tscr_stream.separation.workspace import Workspace
+
+_STILL_STANDS = 0.7  # of a peak's height, once the tracks started before it are taken away
+_FIRST_CREDIT = 6.0
+_SKIRT = 0.01  # of a mode's power: a peak this weak within its window is taken for its misfit
+
+
+@lean
+def _probe(plan: Plan, seed: Record, window: Record, fit: Fit) -> complex:
+    """The TSC-R of the loaded samples at a seed."""
+    atom = fit.atoms[0]
+    atom[:] = 0.0
+    atom[OMEGA], atom[CHIRP] = seed.omega * seed.width, seed.chirp * seed.width**2
+    measure_members(fit, window, 1, plan.real)
+    return complex(fit.moments[0, 0, 0], fit.moments[0, 1, 0]) / fit.masses[0]
+
+
+@kernel
+def _rate(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit) -> None:
+    """Score each seed by how much of what lies under its window it explains.
+
+    The highest peak is often where modes cross or the window is too long: a poor place to start.
+    """
+    for seed in seeds:
+        if _in_a_skirt(tracks, seed):
+            seed.quality = 0.0
+            continue
+        window = place(residual, seed.time, seed.width)
+        load(fit, residual, window)
+        energy = abs(_probe(plan, seed, window, fit)) ** 2 * fit.masses[0]
+        orthonormalise(fit.masses, fit.moments[0], fit.normal)
+        misfit = 0.0
+        for order in range(3, fit.moments.shape[2]):
+            misfit += (fit.moments[0, 0, order] ** 2 + fit.moments[0, 1, order] ** 2) / (3 * NOISE_SHARE)
+        # Modes not yet taken out raise the floor, and leave the ridge of this one cleaner than it says.
+        seed.noise = min(seed.noise, 3 * plan.tune[25] * misfit + 1e-4 * energy)
+        seed.quality = energy / (seed.noise + 0.5 * misfit + 0.01 * energy * plan.widest / seed.width)
+
+
+@lean
+def _in_a_skirt(tracks: Tracks, seed: Record) -> bool:
+    for slot in range(len(tracks.rows)):
+        nodes = nodes_of(tracks, slot)
+        if len(nodes) > 1 and nodes[0].time - seed.width < seed.time < nodes[-1].time + seed.width:
+            point = point_at(nodes, min(max(seed.time, nodes[0].time), nodes[-1].time))
+            near = abs(point.omega - seed.omega) * min(point.width, seed.width) < 6.0
+            if near and seed.amplitude**2 < _SKIRT * point.amplitude**2:
+                return True
+    return False
+
+
+def start_tracks(space: Workspace, seeds: Records) -> Indices:
+    """Start a track from each seed, best first, that still stands; return their slots."""
+    plan, tracks = space.plan, space.tracks
+    _rate(plan, tracks, seeds, space.residual, space.fit)
+    seeds = seeds[np.argsort(-seeds["quality"], kind="stable")]
+    started, brood = [np.empty(0, np.int64)], np.empty(len(space.rows), np.int64)
+    while count := _hatch_next(plan, tracks, seeds, space.residual, space.fit, brood):
+        _run_both_ways(space, brood[:count])
+        space.subtract(brood[:count])
+        started.append(brood[:count].copy())
+    slots = np.unique(np.concatenate(started))
+    return slots[space.rows["status"][slots] != FREE]
+
+
+def _run_both_ways(space: Workspace, brood: Indices) -> None:
+    rows, covariance, oldest = space.rows, space.tracks.covariance, space.delivered
+    born = float(rows["time"][brood[0]])
+    space.follow(brood, born, 1.0)
+    at_birth, doubt = rows[brood], covariance[brood, brood]
+    space.follow(brood, min(oldest, born), -1.0)
+    back = rows[brood]
+    whole = (back["status"] == LIVE) & (back["heard"] < oldest + 3 * back["width"])
+    at_birth["count"], at_birth["group"], at_birth["standing"] = back["count"], 0, back["standing"]
+    rows[brood], covariance[brood, brood] = at_birth, doubt
+    space.follow(brood, space.frontier, 1.0)
+    for i, onset in enumerate(np.where(whole, oldest, np.maximum(back["heard"], oldest))):
+        trim(space.tracks, brood[i : i + 1], onset, oldest)
+
+
+@kernel
+def _hatch_next(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit, brood: Indices) -> int:
+    """Use up seeds until some fill the slots in `brood`, and count those."""
+    for first in range(len(seeds)):
+        if seeds[first].quality > 0:
+            count = _hatch(plan, tracks, seeds[first:], residual, fit, brood)
+            seeds[first].quality = 0.0
+            if count:
+                return count
+    return 0
+
+
+@lean
+def _hatch(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit, brood: Indices) -> int:
+    """Fill slots from the first seed and the others of its frame, which must be followed together."""
+    leader, count, slot = seeds[0], 0, 0
+    window = place(residual, leader.time, leader.width)
+    load(fit, residual, window)
+    for seed in seeds:
+        if seed.time != leader.time or seed.width != leader.width or seed.quality < 0.1 * leader.quality:
+            continue
+        while slot < len(tracks.rows) and tracks.rows[slot].status != FREE:
+            slot += 1
+        value = _probe(plan, seed, window, fit)
+        if slot == len(tracks.rows) or abs(value) < _STILL_STANDS * seed.amplitude:
+            if count == 0:
+                break
+            continue
+        atom = fit.atoms[0]
+        atom[AMPLITUDE], atom[PHASE] = abs(value), math.atan2(value.imag, value.real)
+        subtract_atom(window, atom, plan.real, fit.waves[0], fit.base)
+        track = tracks.rows[slot]
+        for state in range(STATES):
+            track.state[state] = atom[state] / unit(state, seed.width)
+        _begin(track, seed)
+        start_covariance(track, 1.0, tracks.covariance[slot, slot])
+        brood[count], count = slot, count + 1
+        if count > 1:
+            seed.quality = 0.0
+    return count
+
+
+@lean
+def _begin(track: Record, seed: Record) -> None:
+    track.status, track.id, track.count, track.group = LIVE, UNNAMED, 0, 0
+    track.time = track.heard = seed.time
+    track.level, track.width = track.state[AMPLITUDE] ** 2, seed.width
+    track.noise = track.floor = track.misfit = seed.noise
+    track.strain, track.credit, track.joined = 0.0, _FIRST_CREDIT, False
+    track.standing, track.crowded = 0.0, 0.0
+    track.stiffness[:] = 0.0
+    track.sharp[:] = False
+
+
+
+

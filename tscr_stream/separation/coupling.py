@@ -1,0 +1,147 @@
+"""The cross-talk between tracks' splines, and the joint solution that removes it."""
+
+import cmath
+import math
+
+import numpy as np
+
+from tscr_stream._jit import allocating, lean, view
+from tscr_stream.separation.arrays import Doubles, Record, Records
+from tscr_stream.separation.linear import solve_band
+from tscr_stream.separation.smooth import System
+from tscr_stream.separation.spline import basis_at, combine, spread
+from tscr_stream.separation.tracks import Tracks, nodes_of, overlap, point_at
+
+_REACH = 5.0  # radians per baseband sample, past which two ridges do not see each other
+_SAFETY = 0.98  # the couplings are approximate, and must not outweigh a track's own terms
+_MOST_ITERATIONS = 25
+
+# Where one track's splines lie in the joint system. The phase's coefficients follow the amplitude's.
+LAYOUT = np.dtype(
+    [
+        ("slot", "i8"),
+        ("start", "f8"),
+        ("spacing", "f8"),  # of knots
+        ("intervals", "i8"),
+        ("sample", "i8"),  # index of the first
+        ("coefficient", "i8"),  # likewise
+        ("lowest", "f8"),  # omega
+        ("highest", "f8"),
+        ("coupled", "?"),
+    ],
+    align=True,
+)
+
+LINK = np.dtype(
+    [("one", "i8"), ("other", "i8"), ("time", "f8"), ("gain", "c16"), ("amplitudes", "f8", (2,))], align=True
+)
+
+
+@view
+def samples_of(layout: Record, samples: Records) -> Records:
+    """A track's baseband samples: two per knot."""
+    return samples[layout.sample : layout.sample + 2 * layout.intervals + 1]
+
+
+@lean
+def find_links(plan, tracks: Tracks, layouts: Records, samples: Records, links: Records) -> int:
+    """Record where one track's baseband hears another, as far as `links` has room, and count the places."""
+    count = 0
+    for k, one in enumerate(layouts):
+        spacing = one.spacing / 2
+        reach, blur = _REACH / spacing, spacing**2 / 6
+        for m, other in enumerate(layouts):
+            # Each pair is taken once, on the finer of its two grids.
+            finer = one.spacing < other.spacing or (one.spacing == other.spacing and k < m)
+            if not finer or other.lowest > one.highest + reach or other.highest < one.lowest - reach:
+                continue
+            nodes, theirs = nodes_of(tracks, other.slot), samples_of(other, samples)
+            for sample in samples_of(one, samples):
+                if not nodes[0].time <= sample.time <= nodes[-1].time:
+                    continue
+                point = point_at(nodes, sample.time)
+                omega, chirp = point.omega - sample.omega, point.chirp - sample.chirp
+                if abs(omega) > reach + abs(chirp) * spacing:
+                    continue
+                if count < len(links):
+                    twin = theirs[round(2 * (sample.time - other.start) / other.spacing)]
+                    z = complex(1.0, -chirp * blur)
+                    heard = cmath.exp(1j * (point.phase - sample.phase) - omega**2 * blur / (2 * z)) / cmath.sqrt(z)
+                    link = links[count]
+                    link.one, link.other, link.time = k, m, sample.time
+                    link.gain = (1 - 0.04 * plan.tune[29]) * heard * min(sample.weight, sample.mass * twin.weight / (twin.mass + 1e-9))
+                    link.amplitudes[0], link.amplitudes[1] = sample.amplitude, point.amplitude
+                    one.coupled = other.coupled = True
+                    width = min(sample.width, point.width)
+                    shared, near = overlap(omega * width, chirp * width**2), math.exp(-((omega * width / 6) ** 2))
+                    sample.overlap, twin.overlap = max(sample.overlap, shared), max(twin.overlap, shared)
+                    sample.skirt = max(sample.skirt, near * point.amplitude**2)
+                    twin.skirt = max(twin.skirt, near * sample.amplitude**2)
+                count += 1
+    return count
+
+
+@lean
+def _add_cross_talk(layouts: Records, links: Records, vector: Doubles, out: Doubles) -> None:
+    for link in links:
+        one, other = layouts[link.one], layouts[link.other]
+        i, ours = basis_at((link.time - one.start) / one.spacing, one.intervals)
+        j, theirs = basis_at((link.time - other.start) / other.spacing, other.intervals)
+        i, j = i + one.coefficient, j + other.coefficient
+        i_phase, j_phase = i + one.intervals + 3, j + other.intervals + 3
+        sent = complex(combine(vector, i, ours), link.amplitudes[0] * combine(vector, i_phase, ours))
+        heard = complex(combine(vector, j, theirs), link.amplitudes[1] * combine(vector, j_phase, theirs))
+        sent, heard = sent * link.gain.conjugate(), heard * link.gain
+        spread(out, i, ours, heard.real)
+        spread(out, i_phase, ours, link.amplitudes[0] * heard.imag)
+        spread(out, j, theirs, sent.real)
+        spread(out, j_phase, theirs, link.amplitudes[1] * sent.imag)
+
+
+@lean
+def _dot(one: Doubles, other: Doubles) -> float:
+    total = 0.0
+    for i in range(len(one)):
+        total += one[i] * other[i]
+    return total
+
+
+@lean
+def _precondition(layouts: Records, system: System, rest: Doubles, out: Doubles) -> None:
+    for i in range(len(rest)):
+        out[i] = rest[i]
+    for layout in layouts:
+        if layout.coupled:
+            rows = slice(layout.coefficient, layout.coefficient + 2 * (layout.intervals + 3))
+            solve_band(system.factor[rows], out[rows])
+
+
+@allocating
+def solve_jointly(layouts: Records, links: Records, system: System, pull: Doubles, tolerance: float) -> None:
+    """Fill `system.change`, by conjugate gradients with each track's own factor as the preconditioner."""
+    size, change = len(pull), system.change
+    change[:] = 0.0
+    for layout in layouts:
+        if not layout.coupled:
+            rows = slice(layout.coefficient, layout.coefficient + 2 * (layout.intervals + 3))
+            for i in range(rows.start, rows.stop):
+                change[i], pull[i] = pull[i], 0.0
+            solve_band(system.factor[rows], change[rows])
+    # `own` is the tracks' own terms applied to `direction`, kept by recurrence.
+    direction, own, eased, product = np.zeros(size), np.zeros(size), np.empty(size), np.empty(size)
+    energy = math.inf
+    for _ in range(_MOST_ITERATIONS):
+        _precondition(layouts, system, pull, eased)
+        previous, energy = energy, _dot(pull, eased)
+        if not energy > tolerance:
+            break
+        for i in range(size):
+            direction[i] = eased[i] + energy / previous * direction[i]
+            own[i] = product[i] = pull[i] + energy / previous * own[i]
+        _add_cross_talk(layouts, links, direction, product)
+        curvature = _dot(direction, product)
+        if not curvature > 0.005 * _dot(direction, own):
+            break
+        for i in range(size):
+            change[i] += energy / curvature * direction[i]
+            pull[i] -= energy / curvature * product[i]

@@ -1,0 +1,136 @@
+"""Who shares a window with whom, and what becomes of two tracks on one ridge.
+
+`atoms` holds the predicted atom of every track in `slots`, and `members` holds indices into both.
+"""
+
+import cmath
+import math
+
+from tscr_stream._jit import lean
+from tscr_stream.separation.arrays import Doubles, Indices, Record
+from tscr_stream.separation.joint import MOST_MEMBERS, Fit
+from tscr_stream.separation.moments import Window, subtract_atom
+from tscr_stream.separation.motion import predict
+from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, ENDED, LIVE, OMEGA, PHASE, Tracks, overlap
+
+# Distances between ridges, in radians per width.
+_JOINT_DISTANCE = 3.5
+_LEAK_DISTANCE = 8.0
+_TWIN_OVERLAP = 0.8
+_MOST_STANDING = 24.0  # widths
+
+
+@lean
+def _distance(atom: Doubles, other: Doubles, reach: float) -> float:
+    """The least gap between two ridges within `reach` widths of the centre."""
+    omega, chirp, curve = atom[OMEGA] - other[OMEGA], atom[CHIRP] - other[CHIRP], atom[CURVE] - other[CURVE]
+    closing = max(0.0, -curve if omega > 0 else curve)
+    return float(max(0.0, abs(omega) - reach * abs(chirp) - reach**2 / 2 * closing))
+
+
+@lean
+def _present(track: Record, time: float) -> bool:
+    """Whether a track's state can predict it at this time."""
+    return bool(track.status == LIVE and abs(time - track.time) < 1.5 * track.width)
+
+
+@lean
+def _among(members: Indices, index: int) -> bool:
+    found = False
+    for member in members:
+        found |= member == index
+    return found
+
+
+@lean
+def _predict_all(tracks: Tracks, slots: Indices, time: float, width: float, atoms: Doubles) -> None:
+    for i in range(len(slots)):
+        predict(tracks.rows[slots[i]], time, width, atoms[i])
+
+
+@lean
+def gather(
+    tracks: Tracks, slots: Indices, leader: int, time: float, direction: float, atoms: Doubles, members: Indices
+) -> tuple[float, int]:
+    """Choose the window's width and who is fitted with the leader; predict every atom at that width."""
+    width = own = tracks.rows[slots[leader]].width
+    _predict_all(tracks, slots, time, own, atoms)
+    for i in range(len(slots)):
+        other = tracks.rows[slots[i]]
+        # A neighbour's atom is only good for about its own width.
+        strong = _present(other, time) and atoms[i, AMPLITUDE] > 0.25 * atoms[leader, AMPLITUDE]
+        if strong and 1.5 * other.width < width and _distance(atoms[leader], atoms[i], 1.5) < 1.5 * _JOINT_DISTANCE:
+            width = max(1.5 * other.width, own / 4)
+    if width < own:
+        _predict_all(tracks, slots, time, width, atoms)
+    members[0], count, shared = leader, 1, width
+    while count < MOST_MEMBERS:
+        nearest, least = -1, _JOINT_DISTANCE
+        for i in range(len(slots)):
+            other = tracks.rows[slots[i]]
+            if other.status == LIVE and direction * (time - other.time) >= 0 and not _among(members[:count], i):
+                for k in range(count):
+                    distance = _distance(atoms[members[k]], atoms[i], 1.5)
+                    if distance < least and other.width > width / 3:
+                        nearest, least = i, distance
+        if nearest < 0:
+            break
+        members[count], count = nearest, count + 1
+        shared = min(shared, tracks.rows[slots[nearest]].width)
+    if shared < width:
+        _predict_all(tracks, slots, time, shared, atoms)
+    return shared, count
+
+
+@lean
+def end_a_twin(
+    plan: Plan, tracks: Tracks, slots: Indices, members: Indices, atoms: Doubles, time: float, width: float
+) -> bool:
+    """End a member that has shared a senior's ridge for longer than it has earned, if there is one.
+
+    Modes that cross slowly share a ridge too, so a track earns that time by standing alone.
+    """
+    for i in members:
+        track, senior = tracks.rows[slots[i]], -1
+        for j in members:
+            other = tracks.rows[slots[j]]
+            scale = min(max(track.width, other.width) / width, 2.0)
+            omega, chirp = (atoms[i, OMEGA] - atoms[j, OMEGA]) * scale, (atoms[i, CHIRP] - atoms[j, CHIRP]) * scale**2
+            older = (other.joined, other.standing, i) > (track.joined, track.standing, j)
+            if older and overlap(omega, chirp) > _TWIN_OVERLAP * plan.tune[20]:
+                senior = j
+        elapsed = abs(time - track.time) / track.width
+        if senior < 0:
+            track.standing, track.crowded = min(track.standing + elapsed, _MOST_STANDING), 0.0
+            continue
+        track.crowded += elapsed
+        if not track.joined or track.crowded > 0.5 * track.standing:
+            track.status = ENDED
+            if track.joined:
+                track.heard = time - math.copysign(track.crowded * track.width, time - track.time)
+                _absorb(tracks.rows[slots[senior]], atoms[senior], atoms[i])
+            return True
+    return False
+
+
+@lean
+def _absorb(senior: Record, atom: Doubles, twin: Doubles) -> None:
+    total = atom[AMPLITUDE] + cmath.rect(twin[AMPLITUDE], twin[PHASE] - atom[PHASE])
+    senior.state[AMPLITUDE] = abs(total)
+    senior.state[PHASE] += math.atan2(total.imag, total.real)
+
+
+@lean
+def subtract_neighbours(
+    plan: Plan, tracks: Tracks, slots: Indices, members: Indices, atoms: Doubles, window: Window, fit: Fit
+) -> None:
+    """Remove, as predicted, the tracks that leak into the window but are not fitted in it."""
+    for i in range(len(slots)):
+        other = tracks.rows[slots[i]]
+        if _present(other, window.centre) and other.width > window.width / 2 and not _among(members, i):
+            for member in members:
+                towering = atoms[i, AMPLITUDE] > 8 * atoms[member, AMPLITUDE]
+                if _distance(atoms[member], atoms[i], 2.0) < _LEAK_DISTANCE * (2 if towering else 1):
+                    subtract_atom(window, atoms[i], plan.real, fit.waves[0], fit.base)
+                    break

@@ -1,0 +1,93 @@
+"""Turns a request into the rates, widths and delays that every stage shares.
+
+Past the tuner, time counts working samples and `omega` is in radians per working sample.
+"""
+
+import math
+import os
+from typing import NamedTuple
+
+from tscr_stream.separation.request import Request
+
+STEPS_PER_LATENCY = 6
+WIDTHS_PER_LATENCY = 10
+LOOKAHEAD = 2.6  # widest windows between the newest sample and the newest point followed
+HISTORY = 0.5  # latencies of delivered signal that the refinement still leans on
+WIDTH_RANGE = 200  # the widest window over the narrowest
+FEWEST_WORKING_SAMPLES = 256  # per latency
+OVERSAMPLING = 1.6  # of a decimated band, which keeps the tuner's filter short
+FILTER_REACH = 9  # working samples each side of the tuner's centre tap
+TURN = 2**32  # the mixer's frequency is a whole number of these parts of a cycle per input sample
+
+
+class Plan(NamedTuple):
+    """The geometry of one separator."""
+
+    rate: float  # of the input, Hz
+    decimation: int
+    mixer: int  # the frequency moved to zero, in 1/TURN cycles per input sample
+    real: bool  # whether working samples are real
+    low: float  # the band, as omega
+    high: float
+    zero: float  # the omega of 0 Hz
+    narrowest: float  # window widths
+    widest: float
+    cycles: float  # a fixed width in cycles of each mode, or 0 to adapt
+    step: int  # samples between two passes of the separator
+    lookahead: int
+    lag: int  # from the newest sample back to the last one delivered by a pass
+    history: int
+    threshold: float  # the log of the number of search cells in one latency
+    caution: float  # multiplies every detection threshold
+    max_modes: int
+    tune: tuple[float, ...]
+
+
+def make_plan(request: Request) -> Plan:
+    """Choose the cheapest working rate for the band, and share out the latency."""
+    decimation, mixer, real = _tuning(request)
+    rate = request.rate / decimation
+    centre = mixer / TURN * request.rate
+    low, high, zero = (2 * math.pi * (hertz - centre) / rate for hertz in (*request.band, 0.0))
+    latency = request.latency * rate
+    widest = latency / WIDTHS_PER_LATENCY
+    step = int(latency / STEPS_PER_LATENCY)
+    delay = FILTER_REACH + 1 if decimation > 1 else 0
+    tune = [1.0] * 40
+    for item in os.environ.get("TUNE", "").split():
+        tune[int(item.split("=")[0])] = float(item.split("=")[1])
+    return Plan(
+        rate=request.rate,
+        decimation=decimation,
+        mixer=mixer,
+        real=real,
+        low=low,
+        high=high,
+        zero=zero,
+        narrowest=min(widest, max(16 / (high - low), 4.0, widest / WIDTH_RANGE)),
+        widest=widest,
+        cycles=request.sigma or 0.0,
+        step=step,
+        lookahead=round(LOOKAHEAD * widest),
+        lag=int(latency) - step - delay,
+        history=round(HISTORY * latency),
+        threshold=math.log(9 * latency * (high - low) / (2 * math.pi)),
+        caution=10 ** (-request.sensitivity / 10),
+        max_modes=request.max_modes,
+        tune=tuple(tune),
+    )
+
+
+def _tuning(request: Request) -> tuple[int, int, bool]:
+    """The decimation, the mixer, and whether the result is real."""
+    low, high = request.band
+    slowest = FEWEST_WORKING_SAMPLES / request.latency
+    mixed = int(request.rate / max(OVERSAMPLING * (high - low), slowest))
+    # A real band can be mixed down only if the filter stops its mirror image.
+    if mixed > 1 and (request.iq or 2 * low >= request.rate / mixed - (high - low)):
+        mirror_above = 2 * (request.rate / 2 - high) < request.rate / mixed - (high - low)
+        if request.iq or not mirror_above:
+            return mixed, round((low + high) / 2 / request.rate * TURN), False
+    if request.iq:
+        return 1, 0, False
+    return max(1, int(request.rate / max(2 * OVERSAMPLING * high, slowest))), 0, True

@@ -1,0 +1,102 @@
+"""The default engine: one pass of follow, refine, search and delivery for every step of samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tscr_stream.mode import Mode
+from tscr_stream.separation import lifecycle, repair
+from tscr_stream.separation.arrays import Span
+from tscr_stream.separation.birth import start_tracks
+from tscr_stream.separation.delivery import Courier
+from tscr_stream.separation.engine import Samples
+from tscr_stream.separation.plan import make_plan
+from tscr_stream.separation.request import Request
+from tscr_stream.separation.search import make_ladder
+from tscr_stream.separation.tracks import OMEGA, trim
+from tscr_stream.separation.trend import remove_trend
+from tscr_stream.separation.tuner import Tuner
+from tscr_stream.separation.workspace import Workspace
+
+_DYNAMIC_RANGE = 1e-7  # the least noise, as a share of the peak power
+_ROUNDS = 3  # of the search in one pass: taking out strong modes bares weak ones
+_LAST_STEPS = 3  # of refinement, for the samples that no later pass will see
+
+
+class Tracker:
+    """See `Engine`."""
+
+    def __init__(self, request: Request, origin: int, ids: Iterator[int]) -> None:
+        self._plan = plan = make_plan(request)
+        self._origin = origin
+        self._tuner = Tuner(plan, request.iq)
+        self._ladder = make_ladder(plan)
+        self._space = Workspace(plan)
+        self._courier = Courier(self._space, origin, ids)
+        self._held = np.empty(0, np.float64 if plan.real else np.complex128)
+        self._now = 0
+
+    @property
+    def settled(self) -> int:
+        return self._origin + int(self._space.delivered) * self._plan.decimation
+
+    def push(self, block: Samples) -> list[Mode]:
+        pieces = []
+        while len(block) >= (needed := self._tuner.inputs_needed(self._plan.step)):
+            self._tuner.add(block[:needed])
+            block = block[needed:]
+            pieces += self._pass(self._plan.step, final=False)
+        self._tuner.add(block)
+        return pieces
+
+    def finish(self) -> list[Mode]:
+        return self._pass(self._tuner.remaining, final=True)
+
+    def _pass(self, count: int, final: bool) -> list[Mode]:
+        plan, space = self._plan, self._space
+        self._now += count
+        oldest = max(0, int(space.delivered) - plan.history)
+        self._held = np.concatenate([self._held, self._tuner.take(count)])[oldest - self._now :]
+        frontier = self._now if final else self._now - plan.lookahead
+        deliver = self._now if final else self._now - plan.lag
+        if frontier < 8 or not (final or deliver > -plan.step * plan.tune[30]):
+            return []
+        signal = self._condition(oldest)
+        space.follow(space.used(), float(frontier), 1.0, signal)
+        trim(space.tracks, space.used(), float(oldest), space.delivered)
+        space.residual = Span(oldest, signal.real[: frontier - oldest], signal.imag[: frontier - oldest])
+        space.subtract(space.used())
+        space.refine(space.used())
+        self._search(frontier, final)
+        for _ in range(_LAST_STEPS if final else 0):
+            space.refine(space.used())
+        lifecycle.drop_failures(space)
+        return self._courier.deliver(deliver, self._tuner.received, final) if deliver > space.delivered else []
+
+    def _condition(self, oldest: int) -> Span:
+        plan, held = self._plan, self._held
+        real, imag = np.empty(len(held), np.float32), np.zeros(len(held), np.float32)
+        if plan.real:
+            remove_trend(held, max(64.0, min(5 * plan.widest, 25 / max(plan.low, 1e-9))), real)
+        else:
+            real[:], imag[:] = held.real, held.imag
+        peak = float(max(np.abs(real).max(), np.abs(imag).max()))
+        self._space.quietest = max(peak**2 * _DYNAMIC_RANGE, 1e-70)
+        return Span(oldest, real, imag)
+
+    def _search(self, frontier: int, final: bool) -> None:
+        space = self._space
+        frames = [(rung, rung.centres(frontier, final)) for rung in self._ladder]
+        for _ in range(_ROUNDS):
+            seeds = np.concatenate([rung.seeds(space.residual, centres, space.quietest) for rung, centres in frames])
+            if len(slots := lifecycle.candidates(space)):
+                space.rows["floor"][slots] = self._ladder[0].floor(space.rows["state"][slots, OMEGA])
+                lifecycle.drop_ghosts(space)
+                repair.link(space)
+            if not len(seeds) or not len(newborn := start_tracks(space, seeds)):
+                break
+            space.refine(space.used())
+            lifecycle.drop_ghosts(space)
+            repair.regroup(space, newborn)
+        for rung, centres in frames:
+            rung.done(centres)

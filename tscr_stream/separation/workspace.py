@@ -1,0 +1,62 @@
+"""The tracks and the samples that one pass works on."""
+
+import math
+
+import numpy as np
+
+from tscr_stream.separation.arrays import Indices, Span
+from tscr_stream.separation.follow import follow
+from tscr_stream.separation.joint import make_fit
+from tscr_stream.separation.moments import REACH
+from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.refine import refine
+from tscr_stream.separation.tracks import FREE, add_tracks, make_tracks
+
+
+class Workspace:
+    """Keeps `residual` equal to the signal less every track, up to the frontier.
+
+    Attributes:
+        delivered: What lies before this time has been published, and may no longer change hands.
+        quietest: The least noise that rounding leaves.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.tracks = make_tracks(2 * plan.max_modes + 8)
+        self.rows = self.tracks.rows
+        self.fit = make_fit(math.ceil(2 * REACH * plan.widest) + 2)
+        self.scratch = np.zeros((2, plan.lag + plan.history + 2 * plan.step + 64), np.float32)
+        self.residual = Span(0, np.empty(0, np.float32), np.empty(0, np.float32))
+        self.delivered = 0.0
+        self.quietest = 1.0
+
+    @property
+    def frontier(self) -> float:
+        """The time up to which tracks have been followed."""
+        return float(self.residual.first + len(self.residual.real))
+
+    def used(self) -> Indices:
+        """The slots that hold a track."""
+        return (self.rows["status"] != FREE).nonzero()[0]
+
+    def follow(self, slots: Indices, goal: float, direction: float, span: Span | None = None) -> None:
+        """Follow tracks in `span`, or in the residual, to which they must have been restored."""
+        follow(self.plan, self.tracks, slots, span or self.residual, goal, direction, self.fit)
+
+    def subtract(self, slots: Indices) -> None:
+        """Take tracks out of the residual."""
+        add_tracks(self.tracks, slots, -1.0, self.plan.real, self.residual, self.scratch)
+
+    def restore(self, slots: Indices) -> None:
+        """Put tracks back into the residual."""
+        add_tracks(self.tracks, slots, 1.0, self.plan.real, self.residual, self.scratch)
+
+    def refine(self, slots: Indices) -> None:
+        """Improve tracks jointly by one step."""
+        refine(self.plan, self.tracks, slots, self.residual, self.quietest, self.scratch)
+
+    def drop(self, slots: Indices) -> None:
+        """Forget tracks."""
+        self.restore(slots)
+        self.rows["status"][slots], self.rows["count"][slots] = FREE, 0
