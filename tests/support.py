@@ -18,10 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+import soundfile
 
 from tscr_gui.launch import DEBIAN_PACKAGES
 from tscr_stream.events import Stream
 from tscr_stream.mode import TRUST, Mode
+from tscr_stream.settings import Settings
+from tscr_stream.sources.opening import open_source
 
 ROOT = Path(__file__).parent.parent
 RATE = 8000
@@ -32,7 +35,6 @@ STREAM = Stream(name="test", rate=1000.0, iq=False, band=(10.0, 400.0), latency=
 class Scene(NamedTuple):
     signal: np.ndarray
     modes: np.ndarray
-    frequencies: np.ndarray
 
 
 def crossing_chirps(rate=RATE, iq=False):
@@ -42,7 +44,7 @@ def crossing_chirps(rate=RATE, iq=False):
     modes = np.array([[0.3], [0.2]]) * np.exp(2j * np.pi * (first + slope * time / 2) * time)
     noise = np.random.default_rng(0).normal(0, 0.003, (2, len(time)))
     mixture = modes.sum(axis=0) + noise[0] + 1j * noise[1]
-    return Scene(mixture if iq else mixture.real, modes if iq else modes.real, first + slope * time)
+    return Scene(mixture if iq else mixture.real, modes if iq else modes.real)
 
 
 def assert_recovered(scene, waves, tolerance=0.05):
@@ -75,6 +77,11 @@ def tone_piece(id=0, start=0, count=100, frequency=50.0, last=False):
     )
 
 
+def read_source(path, **flags):
+    """All the samples of a file."""
+    return np.concatenate(list(open_source(Settings(source=str(path), **flags)).blocks()))
+
+
 def read_run(folder):
     """`run.json`, and the rows of `ridges.csv`."""
     with (folder / "ridges.csv").open(encoding="utf-8", newline="") as file:
@@ -83,8 +90,6 @@ def read_run(folder):
 
 def saved_waves(folder, stem):
     """`(start, samples)` for each of the first stream's files named `<stem>_at_<start>.wav`."""
-    import soundfile
-
     waves = []
     for path in folder.glob(f"stream1/{stem}_at_*.wav"):
         frames = soundfile.read(path)[0]

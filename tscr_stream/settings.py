@@ -117,7 +117,7 @@ def load_settings(flags: Mapping[str, object], config: Path | None = None) -> Se
         flag = "SOURCE" if name == "source" else f"--{name.replace('_', '-')}"
         where = flag if name in given else f"{config}: {name}"
         demand = re.sub("^(Value error, |Input )", "", problem["msg"]).split(", unable to")[0]
-        raise UserError(f"{where} {demand}, not {problem['input']!r}") from None
+        raise UserError(f"{where} {demand}, not {values[name]!r}") from None
 
 
 def _read_config(path: Path) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Generator, Iterable
 
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from tscr_stream import wire
 from tscr_stream.endpoints import DEFAULT_ENDPOINT, Socket, connect
@@ -30,6 +31,8 @@ class Subscription:
         self._socket: Socket = zmq.Context.instance().socket(zmq.SUB)
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.RCVHWM, _QUEUED_MESSAGES)
+        self._monitor = self._socket.get_monitor_socket(zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED)
+        self._connected = False
         try:
             self.endpoint = connect(self._socket, endpoint)
         except UserError:
@@ -40,6 +43,8 @@ class Subscription:
 
     def receive(self, timeout: float) -> wire.Message | None:
         """The next message, or None if there is none within `timeout` seconds."""
+        while self._monitor.poll(0):
+            self._connected = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_CONNECTED
         if not self._socket.poll(round(1000 * timeout)):
             return None
         message = wire.decode(self._socket.recv_multipart())
@@ -68,14 +73,24 @@ class Subscription:
             self.close()
 
     def close(self) -> None:
-        self._socket.close()
+        if not self._socket.closed:
+            self._socket.disable_monitor()
+            self._monitor.close(linger=0)
+            self._socket.close()
 
     def _next(self, timeout: float | None) -> wire.Message:
-        began, missed = time.monotonic(), self.missed
+        began, missed, run = time.monotonic(), self.missed, self._run
         # Short waits let Ctrl-C through on Windows.
         while (message := self.receive(min(0.2, timeout or 0.2))) is None:
+            if run and not self._connected:
+                break
             if timeout is not None and time.monotonic() - began >= timeout:
                 raise TimeoutError(f"nothing came from {self.endpoint} for {timeout:g} s")
+        if message is None or run not in ("", self._run):
+            raise ConnectionError(
+                f"the end of the run at {self.endpoint} never came: the pipeline was killed or cut off, "
+                "or its messages were read too slowly"
+            )
         if self.missed > missed:
             lost = counted(self.missed - missed, "message")
             _log.warning("missed %s from %s: read faster", lost, self.endpoint)
@@ -97,6 +112,9 @@ def subscribe(
         endpoint: Where the pipeline publishes.
         stream: The name of the stream to receive; by default all.
         timeout: Raise `TimeoutError` after this many seconds with no sign of a pipeline.
+
+    Raises:
+        ConnectionError: The pipeline went away and the end of its run did not arrive.
     """
     if timeout is not None and not timeout > 0:
         raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")

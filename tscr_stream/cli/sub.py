@@ -2,15 +2,18 @@
 
 import json
 import logging
+from collections.abc import Iterator
 
 import click
 
 from tscr_stream.cli.process import StopRequest, show_notices
 from tscr_stream.endpoints import DEFAULT_ENDPOINT
+from tscr_stream.errors import UserError
 from tscr_stream.events import Stream
 from tscr_stream.mode import Mode
 from tscr_stream.subscriber import MODE_KINDS, Subscription
 from tscr_stream.text import printable
+from tscr_stream.wire import Message
 
 _log = logging.getLogger(__name__)
 
@@ -21,10 +24,18 @@ def print_modes(endpoint: str | None, *, as_json: bool) -> None:
     subscription = Subscription(endpoint or DEFAULT_ENDPOINT, MODE_KINDS)
     with StopRequest() as stop, stop.abandoning():
         _log.info("waiting for modes from %s", subscription.endpoint)
-        for message in subscription.modes():
+        for message in _explained(subscription.modes()):
             stream, piece = message.stream, message.event
             if stream and isinstance(piece, Mode) and len(piece.samples):
                 click.echo(json.dumps(message.header | _first(piece)) if as_json else _line(stream, piece))
+
+
+def _explained(messages: Iterator[Message]) -> Iterator[Message]:
+    # Apart from the printing, whose broken pipe is a ConnectionError too.
+    try:
+        yield from messages
+    except ConnectionError as error:
+        raise UserError(str(error)) from None
 
 
 def _first(piece: Mode) -> dict[str, float]:

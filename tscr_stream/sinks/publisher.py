@@ -1,6 +1,5 @@
 """Publishes events on ZeroMQ."""
 
-import time
 import uuid
 from collections import Counter
 from typing import cast
@@ -57,17 +56,7 @@ class Publisher:
         self._sent[topic] += 1
 
     def close(self) -> None:
-        done = wire.encode_done(self._run, self._sent)
-        # A subscriber that is behind needs this one most, so it gets a moment to make room.
-        self._socket.setsockopt(zmq.XPUB_NODROP, 1)
-        deadline = time.monotonic() + _LINGER_MS / 1000
-        while True:
-            try:
-                self._socket.send_multipart(done, zmq.DONTWAIT)
-                break
-            except zmq.Again:
-                time.sleep(0.02)
-                self._socket.setsockopt(zmq.XPUB_NODROP, time.monotonic() < deadline)
+        self._socket.send_multipart(wire.encode_done(self._run, self._sent))
         self._context.destroy(linger=_LINGER_MS)
 
     def _draw(self, stream: Stream, block: Input) -> None:

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,14 @@ from numpy.typing import NDArray
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
 from tscr_stream.sources.base import Channels, SourceInfo, StoredSource
-from tscr_stream.text import open_text
+from tscr_stream.text import counted, open_text
 
 LONGEST_LINE = 2**16
 MOST_HEADER_LINES = 1000
 
-_PADDING = " \t\f,;|\"'\xa0\u202f\ufeff\u200b\x1a"
-_MISSING = {"na", "n/a", "#n/a", "null", "none"}
+_PADDING = " \t\f,;|\"'\ufeff\u200b\x1a"
+# Spreadsheets' errors, in any language, start like comments.
+_MISSING = re.compile(r"n/?a|null|none|#(?:n/[ad]|nv|[\w/¡¿]+[!?])|err:\d+", re.IGNORECASE)
 _COMMENT = ("#", "%", "//")
 _SEPARATOR = re.compile(r"[\s,;|\"]+")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
@@ -52,6 +54,7 @@ class _Parser:
         self._line = 0
         self._started = False
         self._header_lines = 0
+        self._last_header = ""
         self._empty_lines = 0
         self._inner_empty_lines = 0
         self._first_comma: tuple[int, str] | None = None
@@ -83,7 +86,8 @@ class _Parser:
                 "may be two columns, a decimal comma or thousands: save one column, with decimal points",
             )
         if self._header_lines:
-            _log.info("%s: lines above the numbers passed over: %d", self._path, self._header_lines)
+            lines = counted(self._header_lines, "line")
+            _log.info("%s: took %s for a header, down to %r", self._path, lines, self._last_header[:40])
         if self._inner_empty_lines:
             _log.warning(
                 "%s: empty lines among the numbers passed over: %d. If they are missing samples, write nan",
@@ -105,7 +109,7 @@ class _Parser:
 
     def _number(self, line: str) -> float | None:
         self._line += 1
-        cell = line.replace("−", "-").strip(_PADDING)
+        cell = unicodedata.normalize("NFKC", line).replace("−", "-").strip(_PADDING)
         if not cell:
             self._empty_lines += self._started
             return None
@@ -119,7 +123,7 @@ class _Parser:
         return value
 
     def _value(self, cell: str) -> float | None:
-        if cell.lower() in _MISSING:
+        if _MISSING.fullmatch(cell):
             return math.nan
         if _COMMA_NUMBER.fullmatch(cell):
             self._first_comma = self._first_comma or (self._line, cell)
@@ -131,8 +135,11 @@ class _Parser:
 
     def _pass_over(self, cell: str) -> None:
         if all(_float(field) is not None for field in _SEPARATOR.split(cell)):
-            raise self._error(self._line, cell, "has several columns: save the one to analyse by itself")
+            raise self._error(
+                self._line, cell, "has several columns or grouped digits: save one column of plain numbers"
+            )
         self._header_lines += 1
+        self._last_header = cell
         if self._started or self._header_lines > MOST_HEADER_LINES:
             raise self._error(
                 self._line, cell, "is not a number: keep one number on a line, or nan for a missing sample"

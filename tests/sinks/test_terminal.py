@@ -1,0 +1,36 @@
+import io
+import re
+from dataclasses import replace
+
+from rich.console import Console
+
+from tests.support import STREAM, tone_piece, wait_until
+from tscr_stream.events import Gap, Health
+from tscr_stream.sinks.terminal import SUMMARY_ROWS, TerminalView
+
+
+def terminal():
+    return Console(file=io.StringIO(), force_terminal=True, color_system=None, width=120, _environ={})
+
+
+def test_the_live_table_shows_each_mode_and_the_name_as_typed():
+    console, stream = terminal(), replace(STREAM, name="[bold]pump[/x]")
+    view = TerminalView(console, stream, total=4000)
+    view.write(stream, tone_piece(id=4, count=50, frequency=123.5))
+    wait_until(lambda: re.search(r"4 +123\.5 +\+0 +2 +32 +0\.05 +coasting", console.file.getvalue()))
+    view.close()
+    assert "[bold]pump[/x]  0.0 s of 4.0" in console.file.getvalue()
+
+
+def test_the_summary_keeps_the_strongest_and_counts_all(caplog):
+    console = Console(file=io.StringIO(), width=140)
+    view = TerminalView(console, STREAM, total=None)
+    for id in range(SUMMARY_ROWS + 5):
+        view.write(STREAM, tone_piece(id=id, count=100 + id, last=True))
+        view.write(STREAM, Gap(id, 2, "device"))
+    view.write(STREAM, Health(start=500, state="finished", modes=0, lost=50, backlog=0, load=0))
+    console.print(view.summary())
+    first, _, _, *rows = console.file.getvalue().splitlines()
+    assert first.startswith("test: 25 modes in 0.5 s; 50 samples lost in 25 gaps")
+    assert [int(row.split()[0]) for row in rows] == list(range(5, 25))
+    assert len(caplog.records) == 6

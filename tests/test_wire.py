@@ -1,0 +1,100 @@
+import json
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support import STREAM, tone_piece
+from tscr_stream import wire
+from tscr_stream.errors import UserError
+from tscr_stream.events import Birth, End, Gap, Health, Residual, Spectrum
+
+EVENTS = [
+    tone_piece(id=3, start=2**41, last=True),
+    Residual(5, np.array([0.5, -1], "f4")),
+    Birth(5, 3, 50.0),
+    End(105, 3),
+    Gap(7, 20, "overrun"),
+    Health(start=9, state="running", modes=2, lost=20, backlog=0.5, load=0.25),
+    Spectrum(start=4, hop=2, low=10.0, step=0.5, levels=np.arange(6, dtype="f4").reshape(2, 3)),
+]
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(), st.lists, max_leaves=4
+)
+
+
+def encode(event, stream=STREAM):
+    return wire.encode(stream, event, run="r", seq=4)
+
+
+@pytest.mark.parametrize("event", EVENTS, ids=lambda event: type(event).__name__)
+def test_an_event_arrives_unchanged(event):
+    message = wire.decode(encode(event))
+    assert message.stream == STREAM
+    for field in fields(event):
+        sent, got = (np.asarray(getattr(each, field.name)) for each in (event, message.event))
+        assert (got.dtype, got.shape, got.tobytes()) == (sent.dtype, sent.shape, sent.tobytes()), field.name
+
+
+def test_the_frames_of_a_mode_are_as_documented():
+    piece = tone_piece(id=3, start=2000, count=60)
+    topic, header, samples, frequency, chirp_rate = encode(piece, replace(STREAM, epoch=100.0))
+    assert topic == b"mode/test/"
+    assert json.loads(header) == {
+        **{"v": 1, "run": "r", "seq": 4, "stream": "test", "rate": 1000, "center": 0, "iq": False},
+        **{
+            "band": [10, 400],
+            "latency": 0.5,
+            "start": 2000,
+            "time": 102,
+            "id": 3,
+            "count": 60,
+            "last": False,
+        },
+        "trust": {
+            "index": [2000, 2025, 2050],
+            "snr_db": [31.5] * 3,
+            "frequency_error": [0.25] * 3,
+            "amplitude_error": [None] * 3,
+            "coasting": [False, True, False],
+            "ambiguous": [False, False, True],
+        },
+    }
+    assert np.array_equal(np.frombuffer(samples, "<c8"), piece.samples)
+    assert np.frombuffer(frequency, "<f4").tolist() == [50] * 60
+    assert np.frombuffer(chirp_rate, "<f4").tolist() == [0] * 60
+
+
+def test_no_streams_topic_is_a_prefix_of_anothers():
+    topics = [wire.topic("mode", name) for name in ("a", "ab", "a/b", "a%2Fb", "a/", "é")]
+    assert [[one.startswith(other) for other in topics] for one in topics] == np.eye(6, dtype=bool).tolist()
+
+
+def test_later_additions_are_passed_over_and_a_later_version_is_refused():
+    topic, header, *arrays = encode(EVENTS[0])
+    header = json.loads(header)
+    assert wire.decode([topic, json.dumps(header | {"new": 1}).encode(), *arrays]).event.id == 3
+    assert wire.decode([b"alarm/test/", json.dumps(header).encode()]).event is None
+    with pytest.raises(UserError, match="wire format 2 and this program reads 1"):
+        wire.decode([topic, json.dumps(header | {"v": 2}).encode(), *arrays])
+
+
+@pytest.mark.parametrize("frames", [[], [bytes(40)], [b"key", bytes(40)], [b"mode/", b"[" * 10**5]])
+def test_a_foreign_message_is_refused(frames):
+    with pytest.raises(UserError, match="not in tscr's wire format"):
+        wire.decode(frames)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=500)
+@given(st.sampled_from(EVENTS), st.data())
+def test_a_damaged_header_is_read_or_refused_cleanly(event, data):
+    topic, header, *arrays = encode(event)
+    header = json.loads(header)
+    header[data.draw(st.sampled_from(sorted(header)))] = data.draw(JSON)
+    try:
+        outcome = wire.decode([topic, json.dumps(header).encode(), *arrays]).event
+    except UserError as error:
+        outcome = error
+    assert isinstance(outcome, type(event) | UserError)
