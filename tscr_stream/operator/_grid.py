@@ -45,9 +45,8 @@ class Grid:
 
     def taps(self, length: int) -> NDArray[np.int64]:
         """How many samples of a signal of this length the widest window covers, per frequency."""
-        return np.minimum(2 * self.window.reach * self.spreads.max() * self.scales + 2, length).astype(
-            np.int64
-        )
+        widest: Floats = self.spreads.max() * self.scales
+        return np.minimum(2 * self.window.reach * widest + 2, float(length)).astype(np.int64)
 
 
 def by_sums(signal: NDArray[Any], grid: Grid) -> Cube:

@@ -73,13 +73,13 @@ def by_fft(signal: NDArray[Any], grid: Grid) -> Cube:
         for stride in np.unique(strides[closed & (sizes == size)]):
             chosen = np.flatnonzero(closed & (sizes == size) & (strides == stride))
             _gaussian_rows(out, chosen, rows, segments, _Filler(int(stride), step, reach))
-        for row in np.flatnonzero(~closed & (sizes == size)):
+        for row in np.flatnonzero(~closed & (sizes == size)).tolist():
             out[row] = _sampled_row(row, rows, segments, grid, margins[row])[: out.shape[1]]
     return out[:, :count].reshape(frequencies, chirp_rates, count).transpose(2, 0, 1)
 
 
 def _step(grid: Grid) -> int:
-    return round((grid.times[-1] - grid.times[0]) / max(len(grid.times) - 1, 1))
+    return round(float(grid.times[-1] - grid.times[0]) / max(len(grid.times) - 1, 1))
 
 
 def _has_closed_form(grid: Grid) -> bool:
@@ -274,7 +274,7 @@ def _sampled_row(row: int, rows: _Rows, segments: _Segments, grid: Grid, margin:
     """A row whose atom has no known spectrum."""
     count, length = segments.spectra.shape
     indices = np.arange(math.ceil(segments.offset - margin), math.floor(segments.offset + margin) + 1)
-    lags, width = indices - segments.offset, rows.width[row]
+    lags, width = indices.astype(np.float64) - segments.offset, rows.width[row]
     turns = grid.turns(rows.frequency[row], lags) + rows.chirp_rate[row] / 2 * lags**2
     reversed_atom = np.zeros(length, np.complex128)
     reversed_atom[-indices] = grid.window.shape(lags / width) / width * np.exp(-2j * np.pi * turns)

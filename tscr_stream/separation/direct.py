@@ -1,0 +1,227 @@
+"""`method="direct"`: the paper's Algorithm 1 on a stream.
+
+The paper takes the threshold as known and does not say how peaks are linked over time. Both are
+supplied here as plainly as will work. Nothing removes cross-talk: a mode is `U` at its peak.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from tscr_stream.mode import TRUST, Mode
+from tscr_stream.operator._checks import Floats
+from tscr_stream.operator._plane import REACH, Peak, Plane
+from tscr_stream.operator._windows import gaussian
+from tscr_stream.separation.engine import Samples
+from tscr_stream.separation.request import Request
+
+WIDEST = 2**14  # samples: bounds the memory that one plane takes
+
+_SHARE = 0.5  # of the plane's highest value: the middle of Theorem 1's range when modes are equal
+_CONTINUE_SNR, _START_SNR = 2.0, 4.5  # |U| over the noise's root mean square
+_LEAKAGE = 1e-5  # of the frame's largest value: what the cut window lets in from anywhere
+_ROUNDING = 1e-12  # of the same with its trend: what removing that may leave
+_NOISE_ROWS, _NOISE_QUANTILE = 129, 0.25
+_NOISE_MEMORY = 16  # widths
+_PROBES = (-11, -9, -7, -5, -3.5, 3.5, 5, 7, 9, 11)  # distances at which a new peak's surroundings are read
+_CONTRAST = 4.5  # by which it must top them
+_TREND_DEGREE = 2
+_GATE = 3.0  # the furthest that a peak may be from a ridge's prediction
+_LONGEST_COAST = 3.0  # widths
+
+
+@dataclass(slots=True)
+class _Ridge:
+    """A mode's peaks, one per hop, from sample `start` to the newest plane."""
+
+    id: int
+    start: int
+    peaks: list[Peak]
+    coasting: list[bool] = field(default_factory=lambda: [False])
+    seen: int = 1
+    missed: int = 0
+
+
+class DirectEngine:
+    """An `Engine` that finds the peaks of one plane per hop, and links each to the nearest ridge."""
+
+    def __init__(self, request: Request, origin: int, ids: Iterator[int]) -> None:
+        self._request, self._ids, self._origin = request, ids, origin
+        latency = request.latency * request.rate
+        low, high = request.band[0] / request.rate, request.band[1] / request.rate
+        # The latency has to cover half a window and two hops.
+        longest = min((latency - 2) / (REACH + 1), WIDEST)
+        if request.sigma is None:  # between the widths that the band and the latency allow
+            longest = min(longest, math.sqrt(latency / (high - low)))
+        self._plane = Plane((low, high), request.sigma or math.inf, longest)
+        self._ease = 10 ** (-request.sensitivity / 20)
+        self._hop = max(1, int(self._plane.shortest / 2))
+        side = self._plane.side
+        lags = np.linspace(-REACH, REACH, 2 * side + 1)
+        self._trends = np.vander(lags, _TREND_DEGREE + 1).T.copy()
+        self._weighted_trends = self._trends * gaussian(lags)
+        self._frame: NDArray[Any] = np.zeros(2 * side + 1, complex if request.iq else float)
+        self._filled = side  # the frame is centred on the next plane's time
+        self._time = self._end = origin
+        self._noise = np.zeros(len(self._plane.widths))
+        self._ridges: list[_Ridge] = []
+
+    @property
+    def settled(self) -> int:
+        return max(self._time - 2 * self._hop, self._origin)
+
+    def push(self, block: Samples) -> list[Mode]:
+        pieces = []
+        while len(block):
+            room = len(self._frame) - self._filled
+            part, block = block[:room], block[room:]
+            self._frame[self._filled : self._filled + len(part)] = part
+            self._filled += len(part)
+            self._end += len(part)
+            if self._filled == len(self._frame):
+                pieces += self._advance()
+        # The newest hop is held back, so that a ridge that ends has a last piece to say so.
+        return pieces + [
+            self._piece(r, len(r.peaks) - 2, last=False) for r in self._ridges if len(r.peaks) > 2
+        ]
+
+    def finish(self) -> list[Mode]:
+        pieces = []
+        while self._time < self._end:
+            self._frame[self._filled :] = 0
+            self._filled = len(self._frame)
+            pieces += self._advance()
+        for ridge in self._ridges:
+            ridge.peaks.append(self._carried(ridge.peaks[-1]))
+        ridges, self._ridges = self._ridges, []
+        return pieces + [self._piece(ridge, len(ridge.peaks) - 1, last=True) for ridge in ridges]
+
+    def _advance(self) -> list[Mode]:
+        """Take one plane's peaks, and return the last pieces of the ridges that end."""
+        plane, frame = self._plane, self._without_trend()
+        plane.look(frame, self._time - self._origin)
+        noise = self._ease * self._update_noise()
+        dust = _LEAKAGE * np.abs(frame).max() + _ROUNDING * np.abs(self._frame).max()
+        least = max(self._ease * _SHARE * plane.magnitude.max(), dust)
+        threshold = np.maximum(least, _START_SNR * noise)
+        peaks = plane.peaks(threshold, self._request.max_modes)
+        ended = self._link(peaks, np.maximum(least / 2, _CONTINUE_SNR * noise))
+        self._start(peaks, threshold)
+        self._frame[: -self._hop] = self._frame[self._hop :]
+        self._filled -= self._hop
+        self._time += self._hop
+        return [self._piece(ridge, len(ridge.peaks) - 1, last=True) for ridge in ended]
+
+    def _without_trend(self) -> NDArray[Any]:
+        """The frame less a local polynomial, as the algorithm assumes. In IQ, 0 Hz is a mode."""
+        if self._request.iq:
+            return self._frame
+        first = self._time - self._plane.side
+        present = slice(max(self._origin - first, 0), self._end - first)
+        trends, weighted = self._trends[:, present], self._weighted_trends[:, present]
+        frame = np.zeros_like(self._frame)
+        frame[present] = self._frame[present] - self._frame[self._plane.side]  # keeps the fit precise
+        frame[present] -= np.linalg.lstsq(weighted @ trends.T, weighted @ frame[present])[0] @ trends
+        return frame
+
+    def _update_noise(self) -> Floats:
+        """The root mean square of `|U|` in noise, per frequency, from the quiet cells near each."""
+        plane = self._plane
+        root = np.sqrt(plane.widths)
+        level = plane.magnitude[:, plane.magnitude.shape[1] // 2] * root
+        quiet = scipy.ndimage.percentile_filter(level, 100 * _NOISE_QUANTILE, min(_NOISE_ROWS, len(level)))
+        now = quiet / root / math.sqrt(-math.log1p(-_NOISE_QUANTILE))  # Rayleigh's distribution
+        memory = np.minimum(_NOISE_MEMORY * plane.widths, self._time - self._origin + self._hop)
+        self._noise += (now - self._noise) * np.minimum(self._hop / memory, 1)
+        return self._noise
+
+    def _link(self, peaks: list[Peak], least: Floats) -> list[_Ridge]:
+        """Extend every ridge, remove from `peaks` those taken, and return the ridges that end."""
+        expected = [self._carried(ridge.peaks[-1]) for ridge in self._ridges]
+        cost = np.reshape([e.distance(*p[:2]) for e in expected for p in peaks], (len(expected), len(peaks)))
+        pairs = zip(*linear_sum_assignment(np.minimum(cost, _GATE) ** 2), strict=True)
+        taken = {int(row): peaks[column] for row, column in pairs if cost[row, column] < _GATE}
+        peaks[:] = [peak for peak in peaks if peak not in taken.values()]
+        ridges, self._ridges = self._ridges, []
+        ended: list[_Ridge] = []
+        for number, (ridge, guess) in enumerate(zip(ridges, expected, strict=True)):
+            if number not in taken:  # its region may have merged with another's, and its peak remain
+                peak = self._plane.climb(guess.frequency, guess.chirp_rate)
+                near = guess.distance(*peak[:2]) < _GATE and peak.is_none_of(taken.values())
+                if near and abs(peak.value) > np.interp(peak.frequency, self._plane.frequencies, least):
+                    taken[number] = peak
+            found = taken.get(number)
+            ridge.peaks.append(found or self._plane.at(guess.frequency, guess.chirp_rate))
+            ridge.coasting.append(found is None)
+            ridge.seen, ridge.missed = (ridge.seen + 1, 0) if found else (ridge.seen, ridge.missed + 1)
+            # Peaks merge near a crossing, so a ridge outlives its own, though by no more than its age.
+            patience = min(ridge.seen - 1, _LONGEST_COAST * guess.width / self._hop)
+            lives = ridge.missed <= patience and self._plane.holds(ridge.peaks[-1].frequency)
+            (self._ridges if lives else ended).append(ridge)
+        return ended
+
+    def _start(self, peaks: list[Peak], least: Floats) -> None:
+        """Start a ridge at each peak that is neither known ridges' skirts adding up, nor coloured noise."""
+        plane = self._plane
+        for peak in peaks:
+            if len(self._ridges) == self._request.max_modes:
+                return
+            known = [ridge.peaks[-1] for ridge in self._ridges]
+            size = min(abs(peak.value), _unexplained(peak, known))
+            if size > np.interp(peak.frequency, plane.frequencies, least):
+                unit = 1 / (2 * math.pi * peak.width)
+                probes = (plane.at(peak.frequency + unit * away, peak.chirp_rate) for away in _PROBES)
+                sides = np.reshape([_unexplained(probe, [*known, peak]) for probe in probes], (2, -1))
+                around = np.median(sides, axis=1).max()  # on a slope, the louder side counts
+                if size > self._ease * _CONTRAST * around:
+                    self._ridges.append(_Ridge(next(self._ids), self._time, [peak]))
+
+    def _carried(self, peak: Peak) -> Peak:
+        """A peak one hop later, if its chirp goes on."""
+        rise = peak.chirp_rate * self._hop
+        turn = np.exp(2j * np.pi * (peak.frequency + rise / 2) * self._hop)
+        return peak._replace(frequency=peak.frequency + rise, value=peak.value * turn)
+
+    def _piece(self, ridge: _Ridge, hops: int, *, last: bool) -> Mode:
+        """Release a ridge's oldest hops. Between two planes, one's chirp fades into the other's."""
+        rate, start = self._request.rate, ridge.start
+        frequency, chirp_rate, _, value = (
+            np.array(v)[:, None] for v in zip(*ridge.peaks[: hops + 1], strict=True)
+        )
+        lags = np.arange(self._hop)
+        late = lags / self._hop
+
+        def blend(before: NDArray[Any], after: NDArray[Any]) -> NDArray[Any]:
+            blended: NDArray[Any] = before[:-1] * (1 - late) + after[1:] * late
+            return blended.ravel()[: self._end - start]
+
+        chirps = (
+            value * np.exp(2j * np.pi * (frequency + chirp_rate / 2 * lag) * lag)
+            for lag in (lags, lags - self._hop)
+        )
+        trust = np.zeros(hops, TRUST)
+        trust["index"] = start + self._hop * np.arange(hops)
+        trust["snr_db"] = trust["frequency_error"] = trust["amplitude_error"] = np.nan
+        trust["coasting"] = ridge.coasting[:hops]
+        ridge.start += hops * self._hop
+        del ridge.peaks[:hops], ridge.coasting[:hops]
+        return Mode(
+            id=ridge.id,
+            start=start,
+            rate=rate,
+            samples=(blend(*chirps) * (1 if self._request.iq else 2)).astype(np.complex64),
+            frequency=(blend(frequency, frequency) * rate).astype(np.float32),
+            chirp_rate=(blend(chirp_rate, chirp_rate) * rate**2).astype(np.float32),
+            trust=trust,
+            last=last,
+        )
+
+
+def _unexplained(point: Peak, known: list[Peak]) -> float:
+    return abs(point.value - sum(peak.response(point) for peak in known))
