@@ -152,8 +152,8 @@ def _begin(track: Record, seed: Record) -> None:
     track.time = track.heard = seed.time
     track.level, track.width = track.state[AMPLITUDE] ** 2, seed.width
     track.noise = track.floor = track.misfit = seed.noise
-    track.strain, track.credit, track.joined = 0.0, _FIRST_CREDIT, False
-    track.standing, track.crowded = 0.0, 0.0
+    track.credit, track.joined = _FIRST_CREDIT, False
+    track.standing = track.crowded = track.twist = track.roughness = 0.0
     track.stiffness[:] = 0.0
     track.sharp[:] = False
 

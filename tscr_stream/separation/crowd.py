@@ -14,9 +14,10 @@ from tscr_stream.separation.motion import predict
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, ENDED, LIVE, OMEGA, PHASE, Tracks, overlap
 
+WINDOW = 0.5  # of a track's width: a fit is only linear in the state while its window is this short
 # Distances between ridges, in radians per width.
-_JOINT_DISTANCE = 3.5
-_LEAK_DISTANCE = 8.0
+_JOINT_DISTANCE = 5.0
+_LEAK_DISTANCE = 10.0
 _TWIN_OVERLAP = 0.8
 _MOST_STANDING = 24.0  # widths
 
@@ -44,42 +45,35 @@ def _among(members: Indices, index: int) -> bool:
 
 
 @lean
-def _predict_all(tracks: Tracks, slots: Indices, time: float, width: float, atoms: Doubles) -> None:
+def _predict_all(T, tracks: Tracks, slots: Indices, time: float, width: float, atoms: Doubles) -> None:
     for i in range(len(slots)):
-        predict(tracks.rows[slots[i]], time, width, atoms[i])
+        predict(T, tracks.rows[slots[i]], time, width, atoms[i])
 
 
 @lean
 def gather(
-    tracks: Tracks, slots: Indices, leader: int, time: float, direction: float, atoms: Doubles, members: Indices
+    T, tracks: Tracks, slots: Indices, leader: int, time: float, direction: float, atoms: Doubles, members: Indices
 ) -> tuple[float, int]:
     """Choose the window's width and who is fitted with the leader; predict every atom at that width."""
-    width = own = tracks.rows[slots[leader]].width
-    _predict_all(tracks, slots, time, own, atoms)
-    for i in range(len(slots)):
-        other = tracks.rows[slots[i]]
-        # A neighbour's atom is only good for about its own width.
-        strong = _present(other, time) and atoms[i, AMPLITUDE] > 0.25 * atoms[leader, AMPLITUDE]
-        if strong and 1.5 * other.width < width and _distance(atoms[leader], atoms[i], 1.5) < 1.5 * _JOINT_DISTANCE:
-            width = max(1.5 * other.width, own / 4)
-    if width < own:
-        _predict_all(tracks, slots, time, width, atoms)
-    members[0], count, shared = leader, 1, width
+    width = shared = WINDOW * T[45] * tracks.rows[slots[leader]].width
+    _predict_all(T, tracks, slots, time, width, atoms)
+    members[0], count = leader, 1
     while count < MOST_MEMBERS:
-        nearest, least = -1, _JOINT_DISTANCE
+        nearest, least = -1, _JOINT_DISTANCE * T[43]
         for i in range(len(slots)):
             other = tracks.rows[slots[i]]
             if other.status == LIVE and direction * (time - other.time) >= 0 and not _among(members[:count], i):
                 for k in range(count):
                     distance = _distance(atoms[members[k]], atoms[i], 1.5)
-                    if distance < least and other.width > width / 3:
+                    if distance < least:
                         nearest, least = i, distance
         if nearest < 0:
             break
         members[count], count = nearest, count + 1
-        shared = min(shared, tracks.rows[slots[nearest]].width)
+        # A neighbour's atom holds for little more than its own width.
+        shared = min(shared, 1.5 * T[44] * WINDOW * T[45] * tracks.rows[slots[nearest]].width)
     if shared < width:
-        _predict_all(tracks, slots, time, shared, atoms)
+        _predict_all(T, tracks, slots, time, shared, atoms)
     return shared, count
 
 
@@ -95,7 +89,7 @@ def end_a_twin(
         track, senior = tracks.rows[slots[i]], -1
         for j in members:
             other = tracks.rows[slots[j]]
-            scale = min(max(track.width, other.width) / width, 2.0)
+            scale = min(max(track.width, other.width), 2 * min(track.width, other.width)) / width
             omega, chirp = (atoms[i, OMEGA] - atoms[j, OMEGA]) * scale, (atoms[i, CHIRP] - atoms[j, CHIRP]) * scale**2
             older = (other.joined, other.standing, i) > (track.joined, track.standing, j)
             if older and overlap(omega, chirp) > _TWIN_OVERLAP * plan.tune[20]:
@@ -128,7 +122,7 @@ def subtract_neighbours(
     """Remove, as predicted, the tracks that leak into the window but are not fitted in it."""
     for i in range(len(slots)):
         other = tracks.rows[slots[i]]
-        if _present(other, window.centre) and other.width > window.width / 2 and not _among(members, i):
+        if _present(other, window.centre) and other.width > window.width and not _among(members, i):
             for member in members:
                 towering = atoms[i, AMPLITUDE] > 8 * atoms[member, AMPLITUDE]
                 if _distance(atoms[member], atoms[i], 2.0) < _LEAK_DISTANCE * (2 if towering else 1):

@@ -22,7 +22,7 @@ from tscr_stream.separation.tracks import (
     Tracks,
 )
 
-HOP = 0.6  # widths
+HOP = 0.75  # widths
 
 
 @kernel
@@ -31,10 +31,10 @@ def follow(plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, 
     members, atoms = np.empty(MOST_MEMBERS, np.int64), np.empty((len(slots), STATES))
     _reverse(tracks, slots, direction)
     while True:
-        leader, time = _next_hop(tracks, slots, goal, direction)
+        leader, time = _next_hop(tracks, slots, goal, direction, plan.tune[46])
         if leader < 0:
             break
-        width, count = gather(tracks, slots, leader, time, direction, atoms, members)
+        width, count = gather(plan.tune, tracks, slots, leader, time, direction, atoms, members)
         if end_a_twin(plan, tracks, slots, members[:count], atoms, time, width):
             continue
         window = place(span, time, width)
@@ -49,21 +49,21 @@ def follow(plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, 
         _store(tracks, members[:count], width, fit)
         for k in range(count):
             track = tracks.rows[members[k]]
-            elapsed, track.time, track.joined = abs(time - track.time), time, True
+            elapsed, track.time, track.joined = time - track.time, time, True
             review(plan, track, elapsed, window, fit, k)
             _append(tracks, members[k])
     _reverse(tracks, slots, direction)
 
 
 @lean
-def _next_hop(tracks: Tracks, slots: Indices, goal: float, direction: float) -> tuple[int, float]:
+def _next_hop(tracks: Tracks, slots: Indices, goal: float, direction: float, H: float) -> tuple[int, float]:
     """Which of the slots is due first, or -1, and when."""
     leader, due = -1, math.inf
     for i in range(len(slots)):
         track = tracks.rows[slots[i]]
         left = direction * (goal - track.time)
         if track.status == LIVE and (left > 0 or not track.joined):
-            hops = math.ceil(left / (HOP * track.width)) if track.joined else 0
+            hops = math.ceil(left / (HOP * H * track.width)) if track.joined else 0
             time = goal if hops == 1 else track.time + direction * left / hops if hops else track.time
             if direction * time < due:
                 leader, due = i, direction * time
@@ -95,12 +95,12 @@ def _prepare(plan: Plan, tracks: Tracks, members: Indices, time: float, width: f
     for k, slot in enumerate(members):
         track = tracks.rows[slot]
         since = time - track.time
-        carry(fit.covariance, size, k * STATES, since / width, track.width / width, fit.step)
+        carry(plan.tune, fit.covariance, size, k * STATES, since / width, track.width / width, fit.step)
         loosen(plan, fit.covariance, k * STATES, track, since, width)
-        noise = max(noise, track.noise, plan.tune[6] * track.misfit, 1e-5 * plan.tune[7] * track.level * width)
+        noise = max(noise, track.noise, track.misfit, 3e-5 * plan.tune[7] * track.level * width)
         elapsed = max(elapsed, abs(since) if track.joined else 2 * width)
     # Windows overlap, so each takes the share of the evidence that its hop is owed.
-    return 2 * min(elapsed / (2.7 * width), 1.0) / noise
+    return 2 * min(plan.tune[42] * elapsed / width, 1.0) / noise
 
 
 @lean

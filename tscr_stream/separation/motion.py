@@ -9,9 +9,9 @@ from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, OMEGA, PHASE,
 
 _TIME_POWER = (0, 1, 0, 1, 2, 3)
 # Standard deviations in units of the track's own width, the first two as shares of its amplitude.
-_DRIFT = (0.1, 0.05, 0.05, 0.1, 0.1, 0.3)  # over one width
+_DRIFT = (0.4, 0.055, 0.27, 0.42, 0.045, 0.1)  # over one width
 _AT_BIRTH = (0.7, 0.4, 1.5, 1.0, 1.2, 0.8)
-_SLOPE_MEMORY, _CURVE_MEMORY = 3.0, 10.0  # widths
+_SLOPE_MEMORY, _CURVE_MEMORY = 1.3, 4.0  # widths
 
 
 @lean
@@ -21,34 +21,37 @@ def unit(state: int, width: float) -> float:
 
 
 @lean
-def advance(state: Doubles, time: float, width: float) -> None:
+def advance(T, state: Doubles, time: float, width: float) -> None:
     """Move a state on in place. `width` is the track's own, in the same unit as `time`."""
     state[AMPLITUDE] += time * state[SLOPE]
     state[PHASE] += time * (state[OMEGA] + time * (state[CHIRP] / 2 + time * state[CURVE] / 6))
     state[OMEGA] += time * (state[CHIRP] + time * state[CURVE] / 2)
     state[CHIRP] += time * state[CURVE]
-    state[SLOPE] /= 1 + abs(time) / (width * _SLOPE_MEMORY)
-    state[CURVE] /= 1 + abs(time) / (width * _CURVE_MEMORY)
+    state[SLOPE] /= 1 + abs(time) / (width * _SLOPE_MEMORY * T[38])
+    state[CURVE] /= 1 + abs(time) / (width * _CURVE_MEMORY * T[37])
 
 
 @lean
-def predict(track: Record, time: float, width: float, atom: Doubles) -> None:
+def predict(T, track: Record, time: float, width: float, atom: Doubles) -> None:
     """Fill `atom` with the track's expected state at `time`, in units of `width`."""
     for state in range(STATES):
         atom[state] = track.state[state] * unit(state, width)
-    advance(atom, (time - track.time) / width, track.width / width)
+    advance(T, atom, (time - track.time) / width, track.width / width)
+    hop, twist = (time - track.time) / width, track.twist * (width / track.width) ** 4 * 0.75 * T[35]
+    atom[CURVE] += twist * hop
+    atom[CHIRP] += twist * hop**2 / 2
     atom[AMPLITUDE] = max(atom[AMPLITUDE], 0.3 * track.state[AMPLITUDE])
 
 
 @lean
-def carry(covariance: Doubles, size: int, first: int, time: float, width: float, scratch: Doubles) -> None:
+def carry(T, covariance: Doubles, size: int, first: int, time: float, width: float, scratch: Doubles) -> None:
     """Apply `advance` to the rows and columns of the states from `first` on."""
     for row in range(size):
-        advance(covariance[row, first : first + STATES], time, width)
+        advance(T, covariance[row, first : first + STATES], time, width)
     for column in range(size):
         for state in range(STATES):
             scratch[state] = covariance[first + state, column]
-        advance(scratch, time, width)
+        advance(T, scratch, time, width)
         for state in range(STATES):
             covariance[first + state, column] = scratch[state]
 

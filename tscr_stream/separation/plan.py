@@ -11,7 +11,7 @@ from tscr_stream.separation.request import Request
 
 STEPS_PER_LATENCY = 6
 WIDTHS_PER_LATENCY = 10
-LOOKAHEAD = 2.6  # widest windows between the newest sample and the newest point followed
+LOOKAHEAD = 1.5  # widest windows between the newest sample and the newest point followed
 HISTORY = 0.5  # latencies of delivered signal that the refinement still leans on
 WIDTH_RANGE = 200  # the widest window over the narrowest
 FEWEST_WORKING_SAMPLES = 256  # per latency
@@ -53,7 +53,7 @@ def make_plan(request: Request) -> Plan:
     widest = latency / WIDTHS_PER_LATENCY
     step = int(latency / STEPS_PER_LATENCY)
     delay = FILTER_REACH + 1 if decimation > 1 else 0
-    tune = [1.0] * 40
+    tune = [1.0] * 64
     for item in os.environ.get("TUNE", "").split():
         tune[int(item.split("=")[0])] = float(item.split("=")[1])
     return Plan(

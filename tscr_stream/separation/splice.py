@@ -25,6 +25,7 @@ from tscr_stream.separation.tracks import (
 
 _IDENTITY = ("id", "delivered", "seam", "standing")
 _RESUMED_CREDIT = 8.0
+_T = (1.0,) * 64
 
 
 class Copy(NamedTuple):
@@ -82,7 +83,7 @@ def read_state(nodes: Records, time: float, state: Doubles) -> float:
     state[PHASE], state[OMEGA] = point.phase + (math.pi if point.amplitude < 0 else 0.0), point.omega
     state[CHIRP] = (after.omega - before.omega) / (2 * reach)
     state[CURVE] = (after.omega - 2 * point.omega + before.omega) / (reach**2 + 0.1 * point.width**2)
-    advance(state, time - centre, point.width)
+    advance(_T, state, time - centre, point.width)
     return point.width
 
 
@@ -97,6 +98,7 @@ def rewind(tracks: Tracks, slots: Indices, times: Doubles, direction: float, wid
         cut(tracks, slot, -math.inf if direction > 0 else time, time if direction > 0 else math.inf)
         track.status, track.joined, track.group, track.crowded = LIVE, False, 0, 0.0
         track.time = track.heard = time
-        track.level, track.misfit, track.strain = track.state[AMPLITUDE] ** 2, track.noise, 0.0
+        track.level, track.misfit = track.state[AMPLITUDE] ** 2, track.noise
+        track.twist = track.roughness = 0.0
         track.credit = _RESUMED_CREDIT
         start_covariance(track, 0.5, tracks.covariance[slot, slot])

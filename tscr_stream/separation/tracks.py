@@ -51,7 +51,8 @@ TRACK = np.dtype(
         ("width", "f8"),
         ("group", "i8"),  # tracks with the same value have a joint covariance
         ("misfit", "f8"),  # recent unexplained power under the window, as noise
-        ("strain", "f8"),  # recent share of the power that the phase model missed
+        ("twist", "f8"),  # recent mean correction to `CURVE` per width: the phase's fourth derivative
+        ("roughness", "f8"),  # recent peak of its square
         ("joined", "?"),  # whether it has been fitted since its state was set
         ("standing", "f8"),  # widths for which it has had a ridge to itself
         ("crowded", "f8"),  # widths since it last had
