@@ -94,7 +94,8 @@ def pulse():
     need_program("paplay", "pulseaudio-utils")
     if not ctypes.util.find_library("portaudio"):
         pytest.skip("needs the system package libportaudio2")
-    if not list(Path("/usr").glob("lib*/**/alsa-lib/libasound_module_pcm_pulse.so")):
+    plugin = "alsa-lib/libasound_module_pcm_pulse.so"
+    if not [*Path("/usr").glob(f"lib*/{plugin}"), *Path("/usr").glob(f"lib*/*/{plugin}")]:
         pytest.skip("needs the system package libasound2-plugins")
     folder = tempfile.mkdtemp()  # a socket's path must be short
     env = {"PULSE_SERVER": f"unix:{folder}/s", "PULSE_SOURCE": "mic.monitor", "PULSE_SINK": "mic"}

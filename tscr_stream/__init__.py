@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tscr_stream.mode import Mode
+    from tscr_stream.operator import bounds
     from tscr_stream.operator.transform import transform
     from tscr_stream.separation.separator import Separator, residual, separate
     from tscr_stream.subscriber import subscribe
 
 __version__ = "0.1.0"
-__all__ = ["Mode", "Separator", "residual", "separate", "subscribe", "transform"]
+__all__ = ["Mode", "Separator", "bounds", "residual", "separate", "subscribe", "transform"]
 
 # Loaded on first use: NumPy and Numba take longer to import than `tscr --help` may.
 _HOMES = {
     "Mode": "mode",
     "Separator": "separation.separator",
+    "bounds": "operator.bounds",
     "residual": "separation.separator",
     "separate": "separation.separator",
     "subscribe": "subscriber",
@@ -27,7 +29,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        home = import_module(f"{__name__}.{_HOMES[name]}")
+        value = globals()[name] = home if name == "bounds" else getattr(home, name)
         return value
 
     def __dir__() -> list[str]:

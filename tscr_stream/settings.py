@@ -41,6 +41,12 @@ def _whole(value: object) -> int:
     return int(number)
 
 
+def _rate(value: float) -> float:
+    if not 1e-9 <= value <= 1e15:
+        raise ValueError("must be from 1e-9 to 1e15 samples per second")
+    return value
+
+
 def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("must be two frequencies in Hz, such as [200, 8000]")
@@ -84,7 +90,7 @@ class Settings(BaseModel):
 
     source: Text
     name: Annotated[Text, AfterValidator(_name)] | None = None
-    rate: Positive | None = None
+    rate: Annotated[Number, AfterValidator(_rate)] | None = None
     format: Annotated[Format, BeforeValidator(_word)] | None = None
     iq: bool = False
     channel: Whole | None = None

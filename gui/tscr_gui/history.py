@@ -18,7 +18,7 @@ MOST_GAPS = 100
 # Okabe and Ito's colours, which most colour-blind people can tell apart, then others that show on grey.
 COLOURS = (
     *("#E69F00", "#56B4E9", "#00C08B", "#F0E442", "#E07BC0", "#F2542D"),
-    *("#4D7CFF", "#A6E22E", "#B48CFF", "#00E5E5", "#FF9DA7", "#C49A6C"),
+    *("#4D7CFF", "#A6E22E", "#B48CFF", "#FFFFFF", "#FF9DA7", "#C49A6C"),
 )
 
 

@@ -14,7 +14,7 @@ AXIS_WIDTH = 90  # fixed, so that the plots line up
 _DEEPEST_DB = 70
 _SHALLOWEST_DB = 25
 # Grey that stops short of white, so that every ridge's colour stands out on it.
-_GREYS = np.linspace(0, 170, 256).astype(np.uint8).repeat(3).reshape(256, 3)
+_GREYS = np.linspace(0, 135, 256).astype(np.uint8).repeat(3).reshape(256, 3)
 
 
 class PicturePlot:

@@ -92,7 +92,7 @@ class Window(QtWidgets.QMainWindow):
         parts = [
             stream.name,
             state,
-            f"{stream.rate:g} samples/s{' IQ' * stream.iq}",
+            f"{stream.rate:.10g} samples/s{' IQ' * stream.iq}",
             f"latency {stream.latency:.3g} s",
             f"modes {health.modes}",
             f"load {health.load:.0%}",

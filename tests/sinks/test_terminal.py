@@ -22,6 +22,14 @@ def test_the_live_table_shows_each_mode_and_the_name_as_typed():
     assert "[bold]pump[/x]  0.0 s of 4.0" in console.file.getvalue()
 
 
+def test_times_in_a_recording_far_shorter_than_the_latency_can_be_read():
+    console, stream = Console(file=io.StringIO()), replace(STREAM, latency=100.0)
+    view = TerminalView(console, stream, total=90)
+    view.write(stream, tone_piece(start=12, count=50, last=True))
+    console.print(view.summary())
+    assert console.file.getvalue().splitlines()[-1].split()[1:3] == ["0.0120", "0.0620"]
+
+
 def test_the_summary_keeps_the_strongest_and_counts_all(caplog):
     console = Console(file=io.StringIO(), width=140)
     view = TerminalView(console, STREAM, total=None)

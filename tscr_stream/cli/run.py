@@ -57,13 +57,13 @@ def run_pipeline(
                 sinks.append(outputs.enter_context(closing(SavedRun(folder, settings))))
             stream = pipeline.stream
             _log.info(
-                "%s: %g samples/s%s, %g to %g Hz, latency %.3g s",
+                "%s: %.10g samples/s%s, %.10g to %.10g Hz, latency %.3g s",
                 *(stream.name, stream.rate, " IQ" * stream.iq, *stream.band, stream.latency),
             )
             view = outputs.enter_context(closing(TerminalView(console, stream, pipeline.capture.total)))
             state = pipeline.run([*sinks, view], lambda: stop() or bool(window and window.dismissed))
 
-        Console(highlight=False).print(view.summary())
+        Console(highlight=False).print(view.summary(), soft_wrap=True)
         if state == "stopped" and pipeline.capture.total:
             _log.info("stopped before the end of the input")
         if folder:

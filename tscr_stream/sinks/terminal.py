@@ -99,7 +99,7 @@ class TerminalView:
         for tally in sorted(self._strongest, key=lambda tally: tally.id):
             table.add_row(
                 str(tally.id),
-                *(_seconds(index, stream) for index in (tally.start, tally.stop)),
+                *(self._seconds(index) for index in (tally.start, tally.stop)),
                 *(_hertz(frequency, stream) for frequency in (tally.lowest, tally.highest)),
                 f"{math.sqrt(tally.energy / (tally.stop - tally.start)):.3g}",
             )
@@ -115,6 +115,12 @@ class TerminalView:
             ended = [*self._strongest, self._alive.pop(piece.id)]
             self._strongest = heapq.nlargest(SUMMARY_ROWS, ended, key=lambda tally: tally.energy)
 
+    def _seconds(self, samples: int) -> str:
+        # A recording may be far shorter than the latency.
+        rate = self._stream.rate
+        resolution = min(self._stream.latency / 20, (self._total or math.inf) / rate / 100)
+        return f"{samples / rate:.{_decimals(resolution)}f}"
+
     def _table(self) -> RenderableType:
         stream, health = self._stream, self._health
         alive = list(self._alive.values())
@@ -127,7 +133,7 @@ class TerminalView:
                 f"{tally.chirp_rate:+.4g}",
                 f"{tally.amplitude:.3g}",
                 f"{tally.snr_db:.0f}" if math.isfinite(tally.snr_db) else "",
-                _seconds(tally.stop - tally.start, stream),
+                self._seconds(tally.stop - tally.start),
                 tally.note,
             )
         status = f"{stream.name}  {self._position / stream.rate:.1f} s"
@@ -143,10 +149,6 @@ def _new_table(*headings: str) -> Table:
     for heading in headings:
         table.add_column(heading, justify="right")
     return table
-
-
-def _seconds(samples: int, stream: Stream) -> str:
-    return f"{samples / stream.rate:.{_decimals(stream.latency / 20)}f}"
 
 
 def _hertz(frequency: float, stream: Stream) -> str:

@@ -1,0 +1,114 @@
+"""The real commands on a real X server, judged by the pixels on its screen."""
+
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from Xlib import X
+from Xlib.display import Display
+from Xlib.protocol.event import ClientMessage
+
+from tests.support import read_run, wait_until
+from tscr_gui.history import COLOURS
+
+
+class Screen:
+    def __init__(self, name):
+        self.env = {"DISPLAY": name}
+        self.display = Display(name)
+        self._root = self.display.screen().root
+
+    def window(self):
+        [shown] = [
+            w for w in self._root.query_tree().children if w.get_attributes().map_state == X.IsViewable
+        ]
+        return shown
+
+    def pixels(self, colour):
+        """The rows and columns that have exactly this colour."""
+        size = self._root.get_geometry()
+        data = self._root.get_image(0, 0, size.width, size.height, X.ZPixmap, 0xFFFFFF).data
+        image = np.frombuffer(data, "<u4").reshape(size.height, size.width)
+        return np.nonzero(image & 0xFFFFFF == int(colour[1:], 16))
+
+    def shows(self, count):
+        return all(len(self.pixels(colour)[0]) > 200 for colour in COLOURS[:count])
+
+    def close_window(self):
+        """Ask as a window manager does when its close button is pressed."""
+        window, atom = self.window(), self.display.intern_atom
+        data = (32, [atom("WM_DELETE_WINDOW"), X.CurrentTime, 0, 0, 0])
+        window.send_event(ClientMessage(window=window, client_type=atom("WM_PROTOCOLS"), data=data))
+        self.display.sync()
+
+    def window_process(self):
+        return self.window().get_full_property(self.display.intern_atom("_NET_WM_PID"), 0).value[0]
+
+
+@pytest.fixture
+def screen(xvfb):
+    screen = Screen(xvfb)
+    yield screen
+    screen.display.close()
+
+
+def test_each_chirp_keeps_its_colour_through_the_crossing(start, screen, chirps_wav):
+    run = start("run", chirps_wav, "--latency", 0.25, "--gui", "--publish", "off", env=screen.env)
+    run.expect("close the window")
+
+    def ridges():
+        found = [(rows[rows < 500], columns[rows < 500]) for rows, columns in map(screen.pixels, COLOURS[:2])]
+        return all(len(rows) and np.ptp(columns) > 900 for rows, columns in found) and found
+
+    slopes = []
+    for rows, columns in wait_until(ridges):
+        line = np.polyfit(columns, rows, 1)
+        assert np.abs(np.polyval(line, columns) - rows).max() < 4  # a swap would bend it into a V
+        slopes.append(line[0])
+    assert slopes[0] == pytest.approx(-slopes[1], rel=0.05)
+    assert abs(slopes[0]) > 0.1
+    wait_until(lambda: all(np.sum(screen.pixels(colour)[0] > 550) > 1000 for colour in COLOURS[:2]))
+    assert not len(screen.pixels(COLOURS[2])[0])
+    screen.close_window()
+    assert "2 modes" in run.finish().out
+
+
+def test_closing_the_demos_window_ends_the_run(start, screen, tmp_path):
+    run = start("demo", "--publish", "off", "--out", "run", env=screen.env)
+    wait_until(lambda: screen.shows(3))
+    screen.close_window()
+    run.finish()
+    assert read_run(tmp_path / "run")[0]["streams"][0]["state"] == "stopped"
+
+
+def test_a_frozen_window_costs_no_sample_and_goes_with_the_run(start, screen, tmp_path):
+    run = start("demo", "--publish", "off", "--out", "run", env=screen.env)
+    wait_until(lambda: screen.shows(3))
+    window = screen.window_process()
+    assert os.getpgid(window) == run.process.pid != window
+    os.kill(window, signal.SIGSTOP)
+
+    def samples():
+        return read_run(tmp_path / "run")[0]["streams"][0]["samples"]
+
+    frozen_at = samples()
+    wait_until(lambda: samples() > frozen_at + 16_000)
+    run.interrupt(signal.SIGTERM)
+    assert read_run(tmp_path / "run")[0]["gaps"] == []
+    assert not Path(f"/proc/{window}").exists()
+
+
+def test_view_joins_a_running_pipeline(start, screen):
+    run = start("run", "demo", "--publish", "tcp://127.0.0.1:*")
+    view = start("view", run.expect(r"publishing on (\S+)\n")[1], env=screen.env)
+    wait_until(lambda: screen.shows(3))
+    screen.close_window()
+    view.finish()
+    assert "3 modes" in run.interrupt().out
+
+
+def test_a_display_that_cannot_be_reached_is_explained(tscr, xvfb):
+    run = tscr("run", "demo", "--gui", "--publish", "off", env={"QT_QPA_PLATFORM": "xcb"}, status=1)
+    assert "cannot reach the display" in run.err

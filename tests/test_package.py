@@ -1,0 +1,98 @@
+"""What the package loads, and when."""
+
+import ast
+import re
+
+import pytest
+
+import tscr_stream
+from tests.support import ROOT
+
+# How each library fails on a server that lacks its system packages.
+SERVER = {
+    "PySide6": "raise ImportError('libEGL.so.1: cannot open shared object file')",
+    "pyqtgraph": "import PySide6",
+    "sounddevice": "raise OSError('PortAudio library not found')",
+}
+LAYERS = [["cli"], ["runtime"], ["sources", "sinks"], ["separation"], ["operator"], []]
+
+KERNELS_ADDED_BY_A_RUN = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+from tscr_stream.runtime.pipeline import Pipeline
+from tscr_stream.settings import Settings
+from tscr_stream.sources.opening import open_source
+
+def kernels():
+    found = [item for item in gc.get_objects() if type(item).__mro__.count(Dispatcher)]
+    return {(kernel.__name__, str(types)) for kernel in found for types in kernel.signatures}
+
+settings = Settings(source=sys.argv[1], method=sys.argv[2], band=(400, 2000), duration=1.5)
+pipeline = Pipeline(open_source(settings), settings)
+pipeline.compile()
+before = kernels()
+pipeline.run([])
+print(len(before) > 0, kernels() - before)
+"""
+
+
+@pytest.fixture
+def server(tmp_path):
+    (tmp_path / "server").mkdir()
+    for name, text in SERVER.items():
+        (tmp_path / "server" / f"{name}.py").write_text(text)
+    return {"PYTHONPATH": str(tmp_path / "server")}
+
+
+def test_the_library_and_run_need_neither_qt_nor_portaudio(tscr, server, chirps_wav):
+    assert "2 modes" in tscr("run", chirps_wav, "--publish", "tcp://127.0.0.1:*", env=server).out
+    script = "from tscr_stream import *; print(Separator(8000).band)"
+    assert tscr(script, program=["-c"], env=server).out == "(0.0, 4000.0)\n"
+
+
+def test_what_does_need_them_names_the_package(tscr, server):
+    assert "libportaudio2" in tscr("run", "mic", env=server, status=1).err
+    with_display = server | {"QT_QPA_PLATFORM": "offscreen"}
+    error = tscr("run", "demo", "--gui", "--publish", "off", env=with_display, status=1).err
+    assert "libEGL.so.1" in error
+    assert "apt install libegl1" in error
+
+
+def test_help_loads_nothing_heavy(tscr):
+    log = tscr("--help", env={"PYTHONPROFILEIMPORTTIME": "1"}).err
+    assert " click" in log
+    assert [name for name in ("numpy", "numba", "zmq", "pydantic", "PySide6") if name in log] == []
+
+
+@pytest.mark.parametrize("method", ["track", "direct"])
+def test_nothing_is_compiled_once_capture_has_started(tscr, chirps_wav, method):
+    assert tscr(KERNELS_ADDED_BY_A_RUN, chirps_wav, method, program=["-c"]).out == "True set()\n"
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    for name in tscr_stream.__all__:
+        assert getattr(tscr_stream, name).__doc__
+        assert f"`{name}`" in manual
+
+
+def test_imports_point_one_way():
+    depth = {name: level for level, names in enumerate(LAYERS) for name in names}
+    bottom = len(LAYERS) - 1
+    wrong = []
+    for path in [*(ROOT / "tscr_stream").rglob("*.py"), *(ROOT / "gui").rglob("*.py")]:
+        if path.parent.name == "tscr_stream" and path.stem in ("__init__", "__main__"):
+            continue
+        home = path.parent.name
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("tscr_stream."):
+                target = node.module.split(".")[1]
+                if target in depth and target != home and depth[target] <= depth.get(home, bottom):
+                    wrong.append(f"{path.name} imports {node.module}")
+    assert wrong == []
+
+
+def test_the_readmes_example_prints_both_chirps(tscr):
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    lines = sorted(tscr(example, program=["-c"]).out.splitlines())
+    assert lines == ["1500 Hz at 1 s, 900 Hz at 3 s", "900 Hz at 1 s, 1500 Hz at 3 s"]
