@@ -27,6 +27,7 @@ _LONGEST_STRIDE = 64
 _SHORTEST_RUN = 16  # times filled in from one set of coarse values: fewer would not fill a vector
 _SEGMENT = 2**13  # times per FFT: longer ones leave the cache, and cost three times as much per value
 _VALUES_AT_ONCE = 2**16  # keeps the temporaries in cache
+_PARTS_AT_ONCE = 2**12
 _RESTART = 128  # bins between exact values of a recurrence, whose rounding error grows
 _TIME_TOLERANCE = 1e-6  # samples
 
@@ -159,16 +160,25 @@ class _Filler:
         _modulated_gaussians(weights, frequencies * self.step, self.stride, self.lead, self.width, self.reach)
         return _parts(weights)
 
-    def fill(self, out: Cube, chosen: NDArray[np.intp], coarse: Cube, weights: Parts, kept: int) -> None:
-        _, taps, run = weights.shape
-        starts = slice(0, 2 * kept // self.stride, run // self.stride)
-        near = sliding_window_view(_parts(coarse), taps, -1)[:, :, starts]
-        targets = _parts(out).reshape(len(out), -1, run)
-        for row, segments, matrix in zip(chosen.tolist(), near, weights, strict=True):
-            # A segment at a time: BLAS writes a small product straight out, with no packing or clearing.
-            for segment, values in enumerate(segments):
-                target = targets[row, segment * len(values) : (segment + 1) * len(values)]
-                np.matmul(values[: len(target)].copy(), matrix, out=target)
+
+@kernel
+def _fill(
+    out: Parts, chosen: NDArray[np.intp], coarse: Parts, weights: Parts, stride: int, kept: int
+) -> None:
+    """Multiply each run's coarse values by its row's weights."""
+    _, taps, run = weights.shape
+    # So few runs at once that BLAS writes them straight out, with no packing or clearing.
+    near = np.empty((max(1, _PARTS_AT_ONCE // run), taps), weights.dtype)
+    for number, row in enumerate(chosen):
+        for segment in range(coarse.shape[1]):
+            runs = out[row, 2 * kept * segment : 2 * kept * (segment + 1)].reshape(-1, run)
+            for first in range(0, len(runs), len(near)):
+                count = min(len(near), len(runs) - first)
+                for index in range(count):
+                    values = coarse[number, segment, (first + index) * (run // stride) :]
+                    for tap in range(taps):
+                        near[index, tap] = values[tap]
+                np.dot(near[:count], weights[number], runs[first : first + count])
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Cube:
@@ -231,7 +241,7 @@ def _gaussian_rows(
         if weights is None:
             out[chosen] = coarse[:, :, : segments.kept].reshape(len(chosen), -1)[:, : out.shape[1]]
         else:
-            filler.fill(out, chosen, coarse, weights[first : first + batch], segments.kept)
+            _fill(_parts(out), chosen, _parts(coarse), weights[first:], filler.stride, segments.kept)
 
 
 @kernel
