@@ -1,0 +1,1 @@
+"""Reproduces the experiments of Chui, Jiang, Li and Lu: `python -m benchmarks.paper`."""
