@@ -25,7 +25,7 @@ SAMPLE = np.dtype(
         ("chirp", "f8"),
         ("width", "f8"),
         ("overlap", "f8"),
-        ("skirt", "f8"),  # the power of the neighbours close enough to have left a misfit here
+        ("skirt", "f8"),  # the power that neighbours' models may have left here
     ]
 )
 

@@ -10,6 +10,7 @@ from tscr_stream.separation.joint import Fit, load, measure_members
 from tscr_stream.separation.moments import NOISE_SHARE, orthonormalise, place, subtract_atom
 from tscr_stream.separation.motion import start_covariance, unit
 from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.splice import copy_state, copy_tracks
 from tscr_stream.separation.tracks import (
     AMPLITUDE,
     CHIRP,
@@ -22,13 +23,15 @@ from tscr_stream.separation.tracks import (
     Tracks,
     nodes_of,
     point_at,
+    cut,
+    onset,
     trim,
 )
 from tscr_stream.separation.workspace import Workspace
 
 _STILL_STANDS = 0.7  # of a peak's height, once the tracks started before it are taken away
 _FIRST_CREDIT = 6.0
-_SKIRT = 0.01  # of a mode's power: a peak this weak within its window is taken for its misfit
+_SKIRT = 3.0  # a peak must be this many times a neighbour's skirt
 
 
 @lean
@@ -48,7 +51,7 @@ def _rate(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit) 
     The highest peak is often where modes cross or the window is too long: a poor place to start.
     """
     for seed in seeds:
-        if _in_a_skirt(tracks, seed):
+        if _in_a_skirt(plan, tracks, seed):
             seed.quality = 0.0
             continue
         window = place(residual, seed.time, seed.width)
@@ -64,13 +67,13 @@ def _rate(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit) 
 
 
 @lean
-def _in_a_skirt(tracks: Tracks, seed: Record) -> bool:
+def _in_a_skirt(plan: Plan, tracks: Tracks, seed: Record) -> bool:
     for slot in range(len(tracks.rows)):
         nodes = nodes_of(tracks, slot)
         if len(nodes) > 1 and nodes[0].time - seed.width < seed.time < nodes[-1].time + seed.width:
             point = point_at(nodes, min(max(seed.time, nodes[0].time), nodes[-1].time))
-            near = abs(point.omega - seed.omega) * min(point.width, seed.width) < 6.0
-            if near and seed.amplitude**2 < _SKIRT * point.amplitude**2:
+            near = math.exp(-(((point.omega - seed.omega) * min(point.width, seed.width) / 6 / plan.tune[61]) ** 2))
+            if seed.amplitude**2 < _SKIRT * plan.tune[62] * near * tracks.rows[slot].skirt * point.amplitude**2:
                 return True
     return False
 
@@ -79,29 +82,33 @@ def start_tracks(space: Workspace, seeds: Records) -> Indices:
     """Start a track from each seed, best first, that still stands; return their slots."""
     plan, tracks = space.plan, space.tracks
     _rate(plan, tracks, seeds, space.residual, space.fit)
-    seeds = seeds[np.argsort(-seeds["quality"], kind="stable")]
+    seeds = seeds.take(np.argsort(-seeds["quality"], kind="stable"))
     started, brood = [np.empty(0, np.int64)], np.empty(len(space.rows), np.int64)
     while count := _hatch_next(plan, tracks, seeds, space.residual, space.fit, brood):
-        _run_both_ways(space, brood[:count])
+        _run_both_ways(space, brood[:count], float(space.rows["time"][brood[0]]))
         space.subtract(brood[:count])
         started.append(brood[:count].copy())
-    slots = np.unique(np.concatenate(started))
-    return slots[space.rows["status"][slots] != FREE]
+    return np.concatenate(started)
 
 
-def _run_both_ways(space: Workspace, brood: Indices) -> None:
-    rows, covariance, oldest = space.rows, space.tracks.covariance, space.delivered
-    born = float(rows["time"][brood[0]])
+def _run_both_ways(space: Workspace, brood: Indices, born: float) -> None:
     space.follow(brood, born, 1.0)
-    at_birth, doubt = rows[brood], covariance[brood, brood]
-    space.follow(brood, min(oldest, born), -1.0)
-    back = rows[brood]
-    whole = (back["status"] == LIVE) & (back["heard"] < oldest + 3 * back["width"])
-    at_birth["count"], at_birth["group"], at_birth["standing"] = back["count"], 0, back["standing"]
-    rows[brood], covariance[brood, brood] = at_birth, doubt
+    copy_tracks(space.tracks, space.spare, brood)
+    space.follow(brood, min(space.delivered, born), -1.0)
+    _turn(space.tracks, space.spare, brood, space.delivered)
     space.follow(brood, space.frontier, 1.0)
-    for i, onset in enumerate(np.where(whole, oldest, np.maximum(back["heard"], oldest))):
-        trim(space.tracks, brood[i : i + 1], onset, oldest)
+    trim(space.tracks, brood, space.delivered, space.delivered)
+
+
+@kernel
+def _turn(tracks: Tracks, at_birth: Tracks, brood: Indices, oldest: float) -> None:
+    """Cut tracks that were followed backwards at their onsets, and put them back where they were born."""
+    for slot in brood:
+        track = tracks.rows[slot]
+        start, standing = onset(track, oldest), track.standing
+        cut(tracks, slot, min(start, at_birth.rows[slot].time - 3), math.inf)
+        copy_state(at_birth, tracks, slot)
+        track.standing = standing
 
 
 @kernel
@@ -156,6 +163,7 @@ def _begin(track: Record, seed: Record) -> None:
     track.standing = track.crowded = track.twist = track.roughness = 0.0
     track.stiffness[:] = 0.0
     track.sharp[:] = False
+    track.skirt = track.widths = 0.0
 
 
 

@@ -73,10 +73,10 @@ def find_links(plan, tracks: Tracks, layouts: Records, samples: Records, links: 
                     link.amplitudes[0], link.amplitudes[1] = sample.amplitude, point.amplitude
                     one.coupled = other.coupled = True
                     width = min(sample.width, point.width)
-                    shared, near = overlap(omega * width, chirp * width**2), math.exp(-((omega * width / 6) ** 2))
+                    shared, near = overlap(omega * width, chirp * width**2), math.exp(-((omega * width / 6 / plan.tune[61]) ** 2))
                     sample.overlap, twin.overlap = max(sample.overlap, shared), max(twin.overlap, shared)
-                    sample.skirt = max(sample.skirt, near * point.amplitude**2)
-                    twin.skirt = max(twin.skirt, near * sample.amplitude**2)
+                    sample.skirt = max(sample.skirt, near * point.amplitude**2 * tracks.rows[other.slot].skirt)
+                    twin.skirt = max(twin.skirt, near * sample.amplitude**2 * tracks.rows[one.slot].skirt)
                 count += 1
     return count
 

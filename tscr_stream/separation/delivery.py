@@ -38,14 +38,14 @@ class Courier:
 
     def _name(self, limit: int) -> None:
         space = self._space
-        if not len(slots := lifecycle.candidates(space)):
+        if not len(slots := lifecycle.candidates(space.tracks)):
             return
         taken = [self._extent(slot) for slot in self._open()]
-        for slot in lifecycle.confirmed(space, slots).tolist():
+        for slot in slots[(-space.rows["evidence"][slots]).argsort(kind="stable")].tolist():
             begin, end = self._extent(slot)
             begin = max(begin, int(space.delivered) * space.plan.decimation)
             rivals = sum(first < end and begin < stop for first, stop in taken)
-            if begin < min(limit, end) and rivals < space.plan.max_modes:
+            if begin < min(limit, end) and rivals < space.plan.max_modes and lifecycle.is_mode(space.plan, space.tracks, slot):
                 track = space.rows[slot]
                 track["id"], track["delivered"], track["seam"] = next(self._ids), begin, 0
                 taken.append((begin, end))

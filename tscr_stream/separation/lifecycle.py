@@ -1,45 +1,52 @@
 """Decides which tracks are modes."""
 
+import math
+
 import numpy as np
 
-from tscr_stream.separation.arrays import Doubles, Indices
-from tscr_stream.separation.tracks import ENDED, FREE, UNNAMED
-from tscr_stream.separation.workspace import Workspace
+from tscr_stream._jit import kernel, lean
+from tscr_stream.separation.arrays import Indices
+from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.tracks import ENDED, FREE, UNNAMED, Tracks, nodes_of, release
 
-PRICE_OF_FREEDOM = 1.5  # log-likelihood per fitted parameter; fitting noise earns a third of this
-_CONFIRM_MARGIN = 10.0
+_CONFIRM_MARGIN = 8.0  # log-likelihood, over the log of the cells searched
+_PRICE_OF_HASTE = 8.0  # for each factor of e by which a track's window is shorter than the widest
 _FEWEST_WIDTHS = 4.0
+_STANDSTILL = 0.2  # radians per widest window: a ridge that stays this near 0 Hz is the trend
 
 
-def candidates(space: Workspace) -> Indices:
+@kernel
+def candidates(tracks: Tracks) -> Indices:
     """The slots of tracks not published yet."""
-    return ((space.rows["status"] != FREE) & (space.rows["id"] == UNNAMED)).nonzero()[0]
+    slots, count = np.empty(len(tracks.rows), np.int64), 0
+    for slot in range(len(tracks.rows)):
+        if tracks.rows[slot].status != FREE and tracks.rows[slot].id == UNNAMED:
+            slots[count], count = slot, count + 1
+    return slots[:count]
 
 
-def _evidence(space: Workspace, slots: Indices) -> Doubles:
-    """The log-likelihood that each track is a mode, over the samples held."""
-    rows = space.rows[slots]
-    share = rows["noise"] / np.maximum(rows["noise"], np.minimum(rows["floor"], 2 * rows["noise"]))
-    return rows["explained"] * share - PRICE_OF_FREEDOM * rows["freedom"]  # type: ignore[no-any-return]
+@kernel
+def is_mode(plan: Plan, tracks: Tracks, slot: int) -> bool:
+    """Whether a track is sure enough to publish."""
+    nodes, offset = nodes_of(tracks, slot), 0.0
+    for node in nodes:
+        offset += abs(node.omega - plan.zero) / len(nodes)
+    return _is_sure(plan, tracks, slot) and offset * plan.widest > _STANDSTILL
 
 
-def confirmed(space: Workspace, slots: Indices) -> Indices:
-    """Those of some tracks that are sure enough to publish, surest first."""
-    plan, evidence = space.plan, _evidence(space, slots)
-    sure = evidence > (plan.threshold + _CONFIRM_MARGIN * plan.tune[16]) * plan.caution
-    sure &= space.rows["widths"][slots] > _FEWEST_WIDTHS
-    return slots[sure][np.argsort(-evidence[sure], kind="stable")]
+@lean
+def _is_sure(plan: Plan, tracks: Tracks, slot: int) -> bool:
+    track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
+    haste = math.log(max(plan.widest * track.widths / (nodes[-1].time - nodes[0].time), 1.0))
+    needed = plan.threshold + _CONFIRM_MARGIN * plan.tune[16] + _PRICE_OF_HASTE * plan.tune[60] * haste
+    return bool(track.evidence > needed * plan.caution and track.widths > _FEWEST_WIDTHS)
 
 
-def drop_ghosts(space: Workspace) -> None:
-    """Drop unpublished tracks that explain nothing of their own."""
-    if len(slots := candidates(space)):
-        space.drop(slots[_evidence(space, slots) < 0])
-
-
-def drop_failures(space: Workspace) -> None:
-    """Drop unpublished tracks that have ended unconfirmed, once nothing more can join them."""
-    slots = candidates(space)
-    if len(slots := slots[space.rows["status"][slots] == ENDED]):
-        old = space.tracks.nodes["time"][slots, 0] < space.delivered + space.plan.step
-        space.drop(np.setdiff1d(slots[old], confirmed(space, slots)))
+@kernel
+def drop_failures(plan: Plan, tracks: Tracks, delivered: float) -> None:
+    """Forget tracks that have ended unconfirmed, once it is too late for more to join them."""
+    for slot in range(len(tracks.rows)):
+        track = tracks.rows[slot]
+        due = tracks.nodes[slot, 0].time < delivered + plan.step
+        if track.status == ENDED and track.id == UNNAMED and due and not _is_sure(plan, tracks, slot):
+            release(track)

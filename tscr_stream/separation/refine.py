@@ -13,16 +13,16 @@ from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.smooth import OF_AMPLITUDE, OF_PHASE, System, choose_stiffness, part, pose
 from tscr_stream.separation.spline import basis_at, combine, observe, spread, variance
 from tscr_stream.separation.tracks import FREE, MOST_NODES, Tracks, add_track, nodes_of, point_at
+from tscr_stream.separation.worth import appraise, keep_the_best, measure_skirt
 
 _KNOT_SPACING = 0.7  # widths
 _DAMPING = 0.1  # per squared radian and sample: holds the phase where the mode has faded
-_SKIRT = 0.01  # of a mode's power: what its model may leave beside its ridge
 _AT_KNOT = (1 / 6, 4 / 6, 1 / 6, 0.0), (0.0, 1 / 6, 4 / 6, 1 / 6)
 _SLOPE_AT_KNOT = (-0.5, 0.0, 0.5, 0.0), (0.0, -0.5, 0.0, 0.5)
 
 
 @kernel
-def refine(plan: Plan, tracks: Tracks, slots: Indices, residual: Span, quietest: float, scratch: Singles) -> None:
+def refine(plan: Plan, tracks: Tracks, slots: Indices, residual: Span, delivered: float, quietest: float, scratch: Singles) -> None:
     """Rewrite some tracks' nodes, noise and evidence, and keep the residual true to them."""
     layouts, sample_count, size = _lay_out(plan, tracks, slots)
     samples, pull, spare = np.empty(sample_count, SAMPLE), np.empty(size), np.empty(sample_count)
@@ -45,9 +45,12 @@ def refine(plan: Plan, tracks: Tracks, slots: Indices, residual: Span, quietest:
         invert_band(system.factor[rows], covariance[rows])
         _take_step(system.start[rows], system.change[rows])
         own = samples_of(layout, samples)
-        _weigh_evidence(plan, tracks.rows[layout.slot], layout, own, system.start[rows], system.gram[rows], covariance[rows])
+        track, amplitude = tracks.rows[layout.slot], system.start[rows][: layout.intervals + 3]
         add_track(nodes_of(tracks, layout.slot), 1.0, plan.real, residual, scratch)
         _rewrite(tracks, layout, own, system.start[rows], covariance[rows])
+        measure_skirt(plan, track, amplitude)
+        appraise(plan, track, nodes_of(tracks, layout.slot), own, amplitude, system.gram[rows], covariance[rows])
+        keep_the_best(plan, tracks, layout.slot, delivered)
         add_track(nodes_of(tracks, layout.slot), -1.0, plan.real, residual, scratch)
 
 
@@ -108,21 +111,6 @@ def _resample(nodes: Records, layout: Record, amplitude: Doubles, phase: Doubles
     phase[0], phase[last] = phase[2] - 2 * h * head.omega, phase[last - 2] + 2 * h * tail.omega
 
 
-@lean
-def _weigh_evidence(
-    plan: Plan, track: Record, layout: Record, samples: Records, coefficients: Doubles, gram: Doubles, covariance: Doubles
-) -> None:
-    """Sum what the track explains that its neighbours, or the error in their models, could not."""
-    freedom, explained, widths = 0.0, 0.0, 0.0
-    for i in range(len(gram)):
-        for d in range(BAND):
-            freedom += (2 if d else 1) * gram[i, d] * covariance[i, d]
-    for sample in samples:
-        first, basis = basis_at((sample.time - layout.start) / layout.spacing, layout.intervals)
-        own = sample.weight * combine(coefficients, first, basis) ** 2 * (1 - sample.overlap**2)
-        explained += own / (track.noise + _SKIRT * plan.tune[26] * sample.skirt * sample.width)
-        widths += sample.mass / sample.width
-    track.explained, track.freedom, track.widths = explained, freedom, widths
 
 
 @lean

@@ -6,14 +6,15 @@ import numpy as np
 
 from tscr_stream.mode import Mode
 from tscr_stream.separation import lifecycle, repair
-from tscr_stream.separation.arrays import Span
+from tscr_stream.separation.arrays import Records, Span
 from tscr_stream.separation.birth import start_tracks
 from tscr_stream.separation.delivery import Courier
 from tscr_stream.separation.engine import Samples
+from tscr_stream.separation.peaks import SEED
 from tscr_stream.separation.plan import make_plan
 from tscr_stream.separation.request import Request
 from tscr_stream.separation.search import make_ladder
-from tscr_stream.separation.tracks import OMEGA, trim
+from tscr_stream.separation.tracks import FREE, OMEGA, trim
 from tscr_stream.separation.trend import remove_trend
 from tscr_stream.separation.tuner import Tuner
 from tscr_stream.separation.workspace import Workspace
@@ -67,10 +68,11 @@ class Tracker:
         space.residual = Span(oldest, signal.real[: frontier - oldest], signal.imag[: frontier - oldest])
         space.subtract(space.used())
         space.refine(space.used())
+        space.sharpen()
         self._search(frontier, final)
         for _ in range(_LAST_STEPS if final else 0):
             space.refine(space.used())
-        lifecycle.drop_failures(space)
+        lifecycle.drop_failures(plan, space.tracks, space.delivered)
         return self._courier.deliver(deliver, self._tuner.received, final) if deliver > space.delivered else []
 
     def _condition(self, oldest: int) -> Span:
@@ -85,18 +87,31 @@ class Tracker:
         return Span(oldest, real, imag)
 
     def _search(self, frontier: int, final: bool) -> None:
-        space = self._space
+        space, tried = self._space, set()
         frames = [(rung, rung.centres(frontier, final)) for rung in self._ladder]
         for _ in range(_ROUNDS):
-            seeds = np.concatenate([rung.seeds(space.residual, centres, space.quietest) for rung, centres in frames])
-            if len(slots := lifecycle.candidates(space)):
+            found = [rung.seeds(space.residual, centres, space.quietest) for rung, centres in frames]
+            if len(slots := lifecycle.candidates(space.tracks)):
                 space.rows["floor"][slots] = self._ladder[0].floor(space.rows["state"][slots, OMEGA])
-                lifecycle.drop_ghosts(space)
-                repair.link(space)
-            if not len(seeds) or not len(newborn := start_tracks(space, seeds)):
+            # A peak that started nothing in one round would start nothing in the next.
+            fresh = {(t, w, round(omega * w)): (t, w, omega, *rest) for part in found for t, w, omega, *rest in part.tolist()}
+            seeds = [seed for key, seed in fresh.items() if key not in tried]
+            tried.update(fresh)
+            if not seeds or not self._start(np.array(seeds, SEED)):
                 break
-            space.refine(space.used())
-            lifecycle.drop_ghosts(space)
-            repair.regroup(space, newborn)
         for rung, centres in frames:
             rung.done(centres)
+        repair.link(space, lifecycle.candidates(space.tracks))
+
+    def _start(self, seeds: Records) -> bool:
+        """Start tracks, fit them in among the others, and say whether any is left."""
+        space = self._space
+        if not len(newborn := start_tracks(space, seeds)):
+            return False
+        space.refine(space.used())
+        if not len(newborn := newborn[space.rows["status"][newborn] != FREE]):
+            return False
+        repair.regroup(space, newborn)
+        repair.link(space, lifecycle.candidates(space.tracks))
+        space.sharpen()
+        return True

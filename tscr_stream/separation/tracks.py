@@ -34,6 +34,7 @@ NODE = np.dtype(
         ("omega_error", "f4"),
         ("amplitude_error", "f4"),
         ("overlap", "f4"),  # 0 alone, 1 where a neighbour cannot be told from it
+        ("worth", "f4"),
     ],
     align=True,
 )
@@ -61,10 +62,11 @@ TRACK = np.dtype(
         ("heard", "f8"),  # when it was last above the noise
         # The refinement's.
         ("stiffness", "f8", (2,)),  # logs of the penalties on amplitude and phase
-        ("explained", "f8"),  # log-likelihood that it alone accounts for, over the samples held
-        ("freedom", "f8"),  # the number of parameters that this took
+        ("evidence", "f8"),  # log-likelihood that it is a mode, over the samples held
+        ("freedom", "f8"),  # the number of parameters fitted
+        ("skirt", "f8"),  # the share of its power that its model may leave beside its ridge
         ("widths", "f8"),  # its length
-        ("sharp", "u1", (2,)),  # whether its start and its end have been looked at for a step
+        ("sharp", "u1", (2,)),  # whether its start and its end are steps
         # Delivery's.
         ("delivered", "i8"),  # the next input sample to deliver
         ("seam", "c16"),  # the value that the last piece would have had there
@@ -154,13 +156,26 @@ def set_node(node: Record, time: float, point: Point) -> None:
 
 
 @lean
+def release(track: Record) -> None:
+    """Free a track's slot."""
+    track.status, track.count = FREE, 0
+
+
+@lean
+def onset(track: Record, oldest: float) -> float:
+    """Where a track starts, now that it has been followed back towards `oldest`."""
+    whole = track.status == LIVE and track.heard < oldest + 3 * track.width
+    return oldest if whole else float(max(track.heard, oldest))
+
+
+@lean
 def cut(tracks: Tracks, slot: int, start: float, stop: float) -> None:
     """Keep what lies between two times, and free the slot if that is under two samples."""
     nodes, track = nodes_of(tracks, slot), tracks.rows[slot]
     if len(nodes) >= 2:
         start, stop = max(start, nodes[0].time), min(stop, nodes[-1].time)
     if len(nodes) < 2 or stop - start < 2:
-        track.status, track.count = FREE, 0
+        release(track)
         return
     first, last = locate(nodes, start + 0.25), locate(nodes, stop - 0.25) + 1
     head, tail = point_at(nodes, start), point_at(nodes, stop)
@@ -200,11 +215,20 @@ def trim(tracks: Tracks, slots: Indices, oldest: float, delivered: float) -> Non
     """Drop what is too old, and what ended tracks did after they were last heard."""
     for slot in slots:
         track = tracks.rows[slot]
-        if track.status == FREE:
-            track.count = 0
+        if track.status == FREE or (track.id == UNNAMED and not track.joined):
+            release(track)
             continue
         stop = track.heard if track.status == ENDED else math.inf
         cut(tracks, slot, oldest, max(stop, delivered + 3) if track.id != UNNAMED else stop)
+
+
+@kernel
+def used_slots(tracks: Tracks) -> Indices:
+    """The slots that hold a track."""
+    slots, count = np.empty(len(tracks.rows), np.int64), 0
+    for slot in range(len(tracks.rows)):
+        slots[count], count = slot, count + (tracks.rows[slot].status != FREE)
+    return slots[:count]
 
 
 @lean

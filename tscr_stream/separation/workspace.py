@@ -5,18 +5,20 @@ import math
 import numpy as np
 
 from tscr_stream.separation.arrays import Indices, Span
+from tscr_stream.separation.edges import sharpen
 from tscr_stream.separation.follow import follow
 from tscr_stream.separation.joint import make_fit
 from tscr_stream.separation.moments import REACH
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.refine import refine
-from tscr_stream.separation.tracks import FREE, add_tracks, make_tracks
+from tscr_stream.separation.tracks import add_tracks, make_tracks, used_slots
 
 
 class Workspace:
     """Keeps `residual` equal to the signal less every track, up to the frontier.
 
     Attributes:
+        spare: A second table, in which to keep tracks while a change is tried.
         delivered: What lies before this time has been published, and may no longer change hands.
         quietest: The least noise that rounding leaves.
     """
@@ -24,6 +26,7 @@ class Workspace:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.tracks = make_tracks(2 * plan.max_modes + 8)
+        self.spare = make_tracks(len(self.tracks.rows))
         self.rows = self.tracks.rows
         self.fit = make_fit(math.ceil(2 * REACH * plan.widest) + 2)
         self.scratch = np.zeros((2, plan.lag + plan.history + 2 * plan.step + 64), np.float32)
@@ -38,7 +41,7 @@ class Workspace:
 
     def used(self) -> Indices:
         """The slots that hold a track."""
-        return (self.rows["status"] != FREE).nonzero()[0]
+        return used_slots(self.tracks)
 
     def follow(self, slots: Indices, goal: float, direction: float, span: Span | None = None) -> None:
         """Follow tracks in `span`, or in the residual, to which they must have been restored."""
@@ -54,9 +57,8 @@ class Workspace:
 
     def refine(self, slots: Indices) -> None:
         """Improve tracks jointly by one step."""
-        refine(self.plan, self.tracks, slots, self.residual, self.quietest, self.scratch)
+        refine(self.plan, self.tracks, slots, self.residual, self.delivered, self.quietest, self.scratch)
 
-    def drop(self, slots: Indices) -> None:
-        """Forget tracks."""
-        self.restore(slots)
-        self.rows["status"][slots], self.rows["count"][slots] = FREE, 0
+    def sharpen(self) -> None:
+        """Make steps of the ends that are abrupt."""
+        sharpen(self.plan, self.tracks, self.residual, self.delivered, self.scratch)
