@@ -74,7 +74,7 @@ def join(pieces: Iterable[Mode]) -> list[Mode]:
             samples=np.concatenate([piece.samples for piece in run]),
             frequency=np.concatenate([piece.frequency for piece in run]),
             chirp_rate=np.concatenate([piece.chirp_rate for piece in run]),
-            trust=np.concatenate([piece.trust for piece in run]),
+            trust=np.concatenate([piece.trust for piece in run], dtype=TRUST),
             last=run[-1].last,
         )
         for _, run in sorted(runs.items())

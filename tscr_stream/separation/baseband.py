@@ -11,6 +11,7 @@ from tscr_stream.separation.tracks import curves, point_at
 
 _F = np.float32
 _OUTLIER = 4.0  # times the usual noise power
+_HARMLESS = 0.01  # of the mode's power: less may be a misfit, which the weights must not hide
 _NOISE_IN_SECOND_DIFFERENCE = 8 / 3  # of triangular averages, in units of noise over spacing
 
 SAMPLE = np.dtype(
@@ -104,5 +105,6 @@ def weigh(samples: Records, least: float, scratch: Doubles) -> float:
         total = 0.0
         for power in near:
             total += power
-        sample.weight = sample.mass * min(1.0, _OUTLIER * noise * len(near) / total)
+        usual = _OUTLIER * noise + _HARMLESS * sample.amplitude**2 * spacing
+        sample.weight = sample.mass * min(1.0, usual * len(near) / total)
     return noise

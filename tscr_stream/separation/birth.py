@@ -6,6 +6,7 @@ import numpy as np
 
 from tscr_stream._jit import kernel, lean
 from tscr_stream.separation.arrays import Indices, Record, Records, Span
+from tscr_stream.separation.faint import FAINT, trace_seed
 from tscr_stream.separation.joint import Fit, load, measure_members
 from tscr_stream.separation.moments import NOISE_SHARE, orthonormalise, place, subtract_atom
 from tscr_stream.separation.motion import start_covariance, unit
@@ -21,15 +22,16 @@ from tscr_stream.separation.tracks import (
     STATES,
     UNNAMED,
     Tracks,
-    nodes_of,
-    point_at,
     cut,
+    nodes_of,
     onset,
+    point_at,
     trim,
 )
 from tscr_stream.separation.workspace import Workspace
 
 _STILL_STANDS = 0.7  # of a peak's height, once the tracks started before it are taken away
+_CLEAN = 2.0  # a peak over what its atom leaves: a click or a burst of noise has less
 _FIRST_CREDIT = 6.0
 _SKIRT = 3.0  # a peak must be this many times a neighbour's skirt
 
@@ -60,10 +62,11 @@ def _rate(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit) 
         orthonormalise(fit.masses, fit.moments[0], fit.normal)
         misfit = 0.0
         for order in range(3, fit.moments.shape[2]):
-            misfit += (fit.moments[0, 0, order] ** 2 + fit.moments[0, 1, order] ** 2) / (3 * NOISE_SHARE)
+            misfit += (fit.moments[0, 0, order - 1] ** 2 + fit.moments[0, 1, order] ** 2) / (3 * NOISE_SHARE)
         # Modes not yet taken out raise the floor, and leave the ridge of this one cleaner than it says.
-        seed.noise = min(seed.noise, 3 * plan.tune[25] * misfit + 1e-4 * energy)
-        seed.quality = energy / (seed.noise + 0.5 * misfit + 0.01 * energy * plan.widest / seed.width)
+        seed.noise = min(seed.noise, 3 * misfit + 1e-4 * energy)
+        clean = energy > _CLEAN * plan.tune[63] * misfit
+        seed.quality = clean * (seed.width / plan.widest) ** (0.3 * plan.tune[82]) * energy / (seed.noise + 0.5 * misfit + 0.01 * energy * plan.widest / seed.width)
 
 
 @lean
@@ -78,24 +81,47 @@ def _in_a_skirt(plan: Plan, tracks: Tracks, seed: Record) -> bool:
     return False
 
 
+def rate_seeds(space: Workspace, seeds: Records) -> Records:
+    """The seeds that are worth a try, best first."""
+    _rate(space.plan, space.tracks, seeds, space.residual, space.fit)
+    quality = seeds["quality"]
+    return seeds.take((-quality).argsort(kind="stable")[: np.count_nonzero(quality)])
+
+
 def start_tracks(space: Workspace, seeds: Records) -> Indices:
-    """Start a track from each seed, best first, that still stands; return their slots."""
-    plan, tracks = space.plan, space.tracks
-    _rate(plan, tracks, seeds, space.residual, space.fit)
-    seeds = seeds.take(np.argsort(-seeds["quality"], kind="stable"))
-    started, brood = [np.empty(0, np.int64)], np.empty(len(space.rows), np.int64)
-    while count := _hatch_next(plan, tracks, seeds, space.residual, space.fit, brood):
-        _run_both_ways(space, brood[:count], float(space.rows["time"][brood[0]]))
-        space.subtract(brood[:count])
-        started.append(brood[:count].copy())
+    """Start a track from each seed that still stands, take it from the residual, and return the slots."""
+    started, first = [np.empty(0, np.int64)], 0
+    while first < len(seeds):
+        first, brood = start_brood(space, seeds, first, (space.rows["status"] == FREE).nonzero()[0])
+        space.subtract(brood)
+        started.append(brood)
     return np.concatenate(started)
+
+
+def start_brood(space: Workspace, seeds: Records, first: int, free: Indices) -> tuple[int, Indices]:
+    """Start tracks from the next seed that stands and the others of its frame, in some of the `free` slots.
+
+    Returns the index of the seed after it, and the slots taken.
+    """
+    first, count = _hatch_next(space.plan, space.tracks, seeds, first, space.residual, space.fit, free)
+    if count and space.plan.small and _is_faint(space.plan, seeds[first]):
+        count = 1
+        space.rows["status"][free[1:][space.rows["count"][free[1:]] == 0]] = FREE
+        trace_seed(space, int(free[0]))
+    elif count:
+        _run_both_ways(space, free[:count], float(seeds["time"][first]))
+    return first + 1, free[:count]
+
+
+def _is_faint(plan: Plan, seed: Record) -> bool:
+    return bool(seed["width"] == plan.widest and seed["amplitude"] ** 2 * plan.widest < 3 * FAINT * plan.tune[68] * seed["noise"])
 
 
 def _run_both_ways(space: Workspace, brood: Indices, born: float) -> None:
     space.follow(brood, born, 1.0)
-    copy_tracks(space.tracks, space.spare, brood)
+    copy_tracks(space.tracks, space.at_birth, brood)
     space.follow(brood, min(space.delivered, born), -1.0)
-    _turn(space.tracks, space.spare, brood, space.delivered)
+    _turn(space.tracks, space.at_birth, brood, space.delivered)
     space.follow(brood, space.frontier, 1.0)
     trim(space.tracks, brood, space.delivered, space.delivered)
 
@@ -112,44 +138,40 @@ def _turn(tracks: Tracks, at_birth: Tracks, brood: Indices, oldest: float) -> No
 
 
 @kernel
-def _hatch_next(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit, brood: Indices) -> int:
-    """Use up seeds until some fill the slots in `brood`, and count those."""
-    for first in range(len(seeds)):
-        if seeds[first].quality > 0:
-            count = _hatch(plan, tracks, seeds[first:], residual, fit, brood)
-            seeds[first].quality = 0.0
-            if count:
-                return count
-    return 0
+def _hatch_next(
+    plan: Plan, tracks: Tracks, seeds: Records, first: int, residual: Span, fit: Fit, free: Indices
+) -> tuple[int, int]:
+    """The index of the next seed that stands, and how many slots it and its frame have filled."""
+    for index in range(first, len(seeds)):
+        count = _hatch(plan, tracks, seeds[index:], residual, fit, free)
+        if count:
+            return index, count
+    return len(seeds), 0
 
 
 @lean
-def _hatch(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit, brood: Indices) -> int:
+def _hatch(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit, free: Indices) -> int:
     """Fill slots from the first seed and the others of its frame, which must be followed together."""
-    leader, count, slot = seeds[0], 0, 0
+    leader, count = seeds[0], 0
     window = place(residual, leader.time, leader.width)
     load(fit, residual, window)
     for seed in seeds:
         if seed.time != leader.time or seed.width != leader.width or seed.quality < 0.1 * leader.quality:
             continue
-        while slot < len(tracks.rows) and tracks.rows[slot].status != FREE:
-            slot += 1
         value = _probe(plan, seed, window, fit)
-        if slot == len(tracks.rows) or abs(value) < _STILL_STANDS * seed.amplitude:
+        if count == len(free) or abs(value) < _STILL_STANDS * seed.amplitude:
             if count == 0:
                 break
             continue
         atom = fit.atoms[0]
         atom[AMPLITUDE], atom[PHASE] = abs(value), math.atan2(value.imag, value.real)
         subtract_atom(window, atom, plan.real, fit.waves[0], fit.base)
+        slot, count = free[count], count + 1
         track = tracks.rows[slot]
         for state in range(STATES):
             track.state[state] = atom[state] / unit(state, seed.width)
         _begin(track, seed)
         start_covariance(track, 1.0, tracks.covariance[slot, slot])
-        brood[count], count = slot, count + 1
-        if count > 1:
-            seed.quality = 0.0
     return count
 
 

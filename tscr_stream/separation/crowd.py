@@ -16,7 +16,7 @@ from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, ENDED, LIVE, 
 
 WINDOW = 0.5  # of a track's width: a fit is only linear in the state while its window is this short
 # Distances between ridges, in radians per width.
-_JOINT_DISTANCE = 5.0
+_JOINT_DISTANCE = 3.3
 _LEAK_DISTANCE = 10.0
 _TWIN_OVERLAP = 0.8
 _MOST_STANDING = 24.0  # widths
@@ -71,7 +71,7 @@ def gather(
             break
         members[count], count = nearest, count + 1
         # A neighbour's atom holds for little more than its own width.
-        shared = min(shared, 1.5 * T[44] * WINDOW * T[45] * tracks.rows[slots[nearest]].width)
+        shared = min(shared, 2.5 * T[44] * WINDOW * T[45] * tracks.rows[slots[nearest]].width)
     if shared < width:
         _predict_all(T, tracks, slots, time, shared, atoms)
     return shared, count

@@ -19,6 +19,7 @@ from tscr_stream.separation.tracks import (
 )
 
 _REACH = 6.0  # widths from an end, within which the mode has its full strength
+_CLEAR = 10.0  # log-likelihood per width: in a fainter mode a step cannot be told from a ramp
 _PRICE_OF_A_RAMP = 1.0  # log-likelihood
 
 
@@ -35,7 +36,7 @@ def sharpen(plan: Plan, tracks: Tracks, residual: Span, delivered: float, scratc
             anchor = _anchor(nodes, side)
             level = nodes[anchor].amplitude
             gain, time = _best_step(nodes, anchor, side, plan.real, residual, scratch)
-            blurred = abs(nodes[-side].amplitude) < 0.8 * level
+            blurred = abs(nodes[-side].amplitude) < 0.8 * level and level**2 * nodes[anchor].width > _CLEAR * track.noise
             if blurred and gain / track.noise > -_PRICE_OF_A_RAMP and time > delivered + 3:
                 add_track(nodes, 1.0, plan.real, residual, scratch)
                 for node in nodes[anchor:] if side else nodes[: anchor + 1]:

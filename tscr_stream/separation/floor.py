@@ -38,7 +38,7 @@ def estimate_floor(powers: Singles, unit: float, memory: Doubles) -> Singles:
             for i in range(len(part)):
                 total += part[i]
             logs[f, b] = max((total / len(part) - _BITS_OF_ONE) * _LOG_PER_BIT, -LOG_BIAS)
-    absorbed = 0
+    absorbed, reach = 0, 3 if blocks < 8 else 1
     for f in range(frames):
         # The average runs half its memory ahead, so that it is centred on the frame.
         while absorbed < min(frames, f + _MEMORY / 2):
@@ -47,7 +47,7 @@ def estimate_floor(powers: Singles, unit: float, memory: Doubles) -> Singles:
                 memory[b] += (logs[absorbed, b] + unit - memory[b]) / memory[blocks]
             absorbed += 1
         for b in range(blocks):
-            steady, burst = _smoothed(memory[:blocks], b, 1) - unit, _smoothed(logs[f], b, 2) - _BURST
+            steady, burst = _smoothed(memory[:blocks], b, reach) - unit, _smoothed(logs[f], b, 2) - _BURST
             floor[f, b] = math.exp(np.float32(max(steady, burst) + LOG_BIAS))
     return floor
 

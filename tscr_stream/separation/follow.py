@@ -22,7 +22,7 @@ from tscr_stream.separation.tracks import (
     Tracks,
 )
 
-HOP = 0.75  # widths
+HOP = 0.95  # widths
 
 
 @kernel
@@ -47,10 +47,13 @@ def follow(plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, 
         precision = _prepare(plan, tracks, members[:count], time, width, fit)
         solve(fit, window, count, plan.real, precision)
         _store(tracks, members[:count], width, fit)
+        loudest = 0.0
+        for k in range(count):
+            loudest = max(loudest, fit.atoms[k, AMPLITUDE] ** 2)
         for k in range(count):
             track = tracks.rows[members[k]]
             elapsed, track.time, track.joined = time - track.time, time, True
-            review(plan, track, elapsed, window, fit, k)
+            review(plan, track, elapsed, window, fit, k, loudest)
             _append(tracks, members[k])
     _reverse(tracks, slots, direction)
 
@@ -97,10 +100,10 @@ def _prepare(plan: Plan, tracks: Tracks, members: Indices, time: float, width: f
         since = time - track.time
         carry(plan.tune, fit.covariance, size, k * STATES, since / width, track.width / width, fit.step)
         loosen(plan, fit.covariance, k * STATES, track, since, width)
-        noise = max(noise, track.noise, track.misfit, 3e-5 * plan.tune[7] * track.level * width)
+        noise = max(noise, track.noise, track.misfit, 5e-6 * plan.tune[7] * track.level * width)
         elapsed = max(elapsed, abs(since) if track.joined else 2 * width)
     # Windows overlap, so each takes the share of the evidence that its hop is owed.
-    return 2 * min(plan.tune[42] * elapsed / width, 1.0) / noise
+    return 2 * min(plan.tune[42] * 0.85 * elapsed / width, 1.0) / noise
 
 
 @lean

@@ -9,7 +9,7 @@ from tscr_stream.separation.arrays import Indices
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.tracks import ENDED, FREE, UNNAMED, Tracks, nodes_of, release
 
-_CONFIRM_MARGIN = 8.0  # log-likelihood, over the log of the cells searched
+_CONFIRM_MARGIN = 9.0  # log-likelihood, over the log of the cells searched
 _PRICE_OF_HASTE = 8.0  # for each factor of e by which a track's window is shorter than the widest
 _FEWEST_WIDTHS = 4.0
 _STANDSTILL = 0.2  # radians per widest window: a ridge that stays this near 0 Hz is the trend
@@ -28,10 +28,11 @@ def candidates(tracks: Tracks) -> Indices:
 @kernel
 def is_mode(plan: Plan, tracks: Tracks, slot: int) -> bool:
     """Whether a track is sure enough to publish."""
-    nodes, offset = nodes_of(tracks, slot), 0.0
+    nodes, offset, inside = nodes_of(tracks, slot), 0.0, 0
     for node in nodes:
+        inside += plan.low <= node.omega <= plan.high
         offset += abs(node.omega - plan.zero) / len(nodes)
-    return _is_sure(plan, tracks, slot) and offset * plan.widest > _STANDSTILL
+    return _is_sure(plan, tracks, slot) and offset * plan.widest > _STANDSTILL and 3 * inside > len(nodes)
 
 
 @lean
@@ -40,6 +41,12 @@ def _is_sure(plan: Plan, tracks: Tracks, slot: int) -> bool:
     haste = math.log(max(plan.widest * track.widths / (nodes[-1].time - nodes[0].time), 1.0))
     needed = plan.threshold + _CONFIRM_MARGIN * plan.tune[16] + _PRICE_OF_HASTE * plan.tune[60] * haste
     return bool(track.evidence > needed * plan.caution and track.widths > _FEWEST_WIDTHS)
+
+
+def most_doubtful(plan: Plan, tracks: Tracks) -> Indices:
+    """The unconfirmed tracks beyond the best few. Many would soak up the noise, and seem to stand out of it."""
+    slots = np.array([slot for slot in candidates(tracks).tolist() if not is_mode(plan, tracks, slot)], np.int64)
+    return slots[(-tracks.rows["evidence"][slots]).argsort(kind="stable")[round(2.4 * plan.tune[83]) :]]
 
 
 @kernel

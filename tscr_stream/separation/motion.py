@@ -9,9 +9,9 @@ from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, OMEGA, PHASE,
 
 _TIME_POWER = (0, 1, 0, 1, 2, 3)
 # Standard deviations in units of the track's own width, the first two as shares of its amplitude.
-_DRIFT = (0.4, 0.055, 0.27, 0.42, 0.045, 0.1)  # over one width
+_DRIFT = (0.9, 0.1, 0.09, 1.7, 0.07, 0.08)  # over one width
 _AT_BIRTH = (0.7, 0.4, 1.5, 1.0, 1.2, 0.8)
-_SLOPE_MEMORY, _CURVE_MEMORY = 1.3, 4.0  # widths
+_SLOPE_MEMORY, _CURVE_MEMORY = 1.0, 2.4  # widths
 
 
 @lean
@@ -37,7 +37,7 @@ def predict(T, track: Record, time: float, width: float, atom: Doubles) -> None:
     for state in range(STATES):
         atom[state] = track.state[state] * unit(state, width)
     advance(T, atom, (time - track.time) / width, track.width / width)
-    hop, twist = (time - track.time) / width, track.twist * (width / track.width) ** 4 * 0.75 * T[35]
+    hop, twist = (time - track.time) / width, track.twist * (width / track.width) ** 4 * 0.9 * T[35]
     atom[CURVE] += twist * hop
     atom[CHIRP] += twist * hop**2 / 2
     atom[AMPLITUDE] = max(atom[AMPLITUDE], 0.3 * track.state[AMPLITUDE])
@@ -60,15 +60,18 @@ def carry(T, covariance: Doubles, size: int, first: int, time: float, width: flo
 def loosen(plan: Plan, covariance: Doubles, first: int, track: Record, time: float, width: float) -> None:
     """Add the uncertainty that `time` samples bring."""
     power = track.state[AMPLITUDE] ** 2 + 0.1 * track.level + track.noise / track.width
+    amplitude = min(0.17 * plan.tune[8] + 8 * plan.tune[9] * track.jitter[0], 3.0)
+    frequency = min(0.02 * plan.tune[10] + 1.4 * plan.tune[48] * track.jitter[1], 3.0)
     for state in range(STATES):
         variance = (plan.tune[state] * _DRIFT[state] * unit(state, width / track.width)) ** 2 * abs(time) / track.width
-        covariance[first + state, first + state] += variance * (power if state < PHASE else 1.0)
+        covariance[first + state, first + state] += variance * (power * amplitude if state < PHASE else frequency if state < CHIRP else 1.0)
 
 
 @lean
 def start_covariance(track: Record, doubt: float, covariance: Doubles) -> None:
     """The uncertainty of a state read off one peak of the search, times `doubt`."""
     covariance[:] = 0.0
+    track.jitter[0], track.jitter[1] = 0.1, 0.5
     for state in range(STATES):
         scale = math.sqrt(track.level) if state < PHASE else 1.0
         covariance[state, state] = (doubt * scale * _AT_BIRTH[state] / unit(state, track.width)) ** 2

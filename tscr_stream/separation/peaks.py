@@ -33,9 +33,11 @@ class Grid(NamedTuple):
 
 
 @lean
-def _threshold(plan: Plan) -> float:
+def _threshold(plan: Plan, grid: Grid) -> float:
     """Noise reaches the log of the cells searched once per latency. A large search cannot afford that."""
-    margin = min(max(1.3 * (plan.threshold - 6.5), 0.0), 6.0) + plan.tune[14] - 1
+    margin = min(max(1.3 * (plan.threshold - 6.5), 0.0), 6.0) 
+    if plan.small:
+        margin += 3 * (plan.tune[14] - 1) - 2.5 if grid.width == plan.widest else 3.0 * plan.tune[81]
     return (plan.threshold + margin) * plan.caution
 
 
@@ -56,7 +58,7 @@ def screen(
         scale = (2.0 if plan.real else 1.0) / math.sqrt(quietest * _cut_sums(span, centres[f], grid.width)[1])
         _powers(still[f, 0].view(np.float32), grid.first, grid.size, scale, powers[f])
     floor = estimate_floor(powers, math.log(quietest), memory)
-    frames, count, threshold = np.empty(len(centres), np.int64), 0, _LOUD_BIN * _threshold(plan)
+    frames, count, threshold = np.empty(len(centres), np.int64), 0, _LOUD_BIN * _threshold(plan, grid)
     for f in range(len(centres)):
         loud = thorough
         for b in range(0 if thorough else floor.shape[1]):
@@ -87,7 +89,7 @@ def find_peaks(
         mass, noise_gain = _cut_sums(span, centres[f], grid.width)
         _fill_plane(plan.real, grid, powers[f], chirped[k].view(np.float32), 1 / math.sqrt(quietest * noise_gain), plane)
         for b in range(floor.shape[1]):
-            limit[b * BLOCK : (b + 1) * BLOCK] = _threshold(plan) * floor[f, b]
+            limit[b * BLOCK : (b + 1) * BLOCK] = _threshold(plan, grid) * floor[f, b]
         for c in range(len(CHIRPS)):
             for i in range(1, bins - 1 if _exceeds(plane[c], limit) else 0):
                 if plane[c, i] > limit[i] and _is_peak(plane, c, i):

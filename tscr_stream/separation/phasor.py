@@ -33,6 +33,15 @@ def shifted(cubic: Cubic, by: float) -> Cubic:
 
 
 @lean
+def phasor(turns: np.float32) -> tuple[np.float32, np.float32]:
+    """The cosine and sine of a phase in cycles, to about 1e-5."""
+    x = turns - np.rint(turns)
+    y = x * x
+    cosine = _COS[0] + y * (_COS[1] + y * (_COS[2] + y * (_COS[3] + y * (_COS[4] + y * _COS[5]))))
+    return cosine, x * (_SIN[0] + y * (_SIN[1] + y * (_SIN[2] + y * (_SIN[3] + y * _SIN[4]))))
+
+
+@lean
 def oscillate(phase: Cubic, cosine: Singles, sine: Singles) -> None:
     """Fill the arrays with the cosine and sine of a phase in radians, to about 1e-5."""
     for start in range(0, len(cosine), _CHUNK):
@@ -44,11 +53,7 @@ def oscillate(phase: Cubic, cosine: Singles, sine: Singles) -> None:
         c2, c3, origin = _F(p2 * turn), _F(p3 * turn), _F(middle)
         for i in range(len(real)):
             t = _F(np.int32(i)) - origin
-            x = c0 + t * (c1 + t * (c2 + t * c3))
-            x -= np.rint(x)
-            y = x * x
-            real[i] = _COS[0] + y * (_COS[1] + y * (_COS[2] + y * (_COS[3] + y * (_COS[4] + y * _COS[5]))))
-            imag[i] = x * (_SIN[0] + y * (_SIN[1] + y * (_SIN[2] + y * (_SIN[3] + y * _SIN[4]))))
+            real[i], imag[i] = phasor(c0 + t * (c1 + t * (c2 + t * c3)))
 
 
 @lean

@@ -17,6 +17,7 @@ WIDTH_RANGE = 200  # the widest window over the narrowest
 FEWEST_WORKING_SAMPLES = 256  # per latency
 OVERSAMPLING = 1.6  # of a decimated band, which keeps the tuner's filter short
 FILTER_REACH = 9  # working samples each side of the tuner's centre tap
+FEW_CELLS = 2_000
 TURN = 2**32  # the mixer's frequency is a whole number of these parts of a cycle per input sample
 
 
@@ -38,6 +39,7 @@ class Plan(NamedTuple):
     lag: int  # from the newest sample back to the last one delivered by a pass
     history: int
     threshold: float  # the log of the number of search cells in one latency
+    small: bool  # whether those are so few that every stage can afford to be thorough
     caution: float  # multiplies every detection threshold
     max_modes: int
     tune: tuple[float, ...]
@@ -51,11 +53,12 @@ def make_plan(request: Request) -> Plan:
     low, high, zero = (2 * math.pi * (hertz - centre) / rate for hertz in (*request.band, 0.0))
     latency = request.latency * rate
     widest = latency / WIDTHS_PER_LATENCY
-    step = int(latency / STEPS_PER_LATENCY)
     delay = FILTER_REACH + 1 if decimation > 1 else 0
-    tune = [1.0] * 64
+    cells = 9 * latency * (high - low) / (2 * math.pi)
+    tune = [1.0] * 96
     for item in os.environ.get("TUNE", "").split():
         tune[int(item.split("=")[0])] = float(item.split("=")[1])
+    step = int(latency / STEPS_PER_LATENCY / (2 * tune[86] if cells < FEW_CELLS else tune[87]))
     return Plan(
         rate=request.rate,
         decimation=decimation,
@@ -71,7 +74,8 @@ def make_plan(request: Request) -> Plan:
         lookahead=round(LOOKAHEAD * widest),
         lag=int(latency) - step - delay,
         history=round(HISTORY * latency),
-        threshold=math.log(9 * latency * (high - low) / (2 * math.pi)),
+        threshold=math.log(cells),
+        small=cells < FEW_CELLS,
         caution=10 ** (-request.sensitivity / 10),
         max_modes=request.max_modes,
         tune=tuple(tune),

@@ -33,7 +33,11 @@ def refine(plan: Plan, tracks: Tracks, slots: Indices, residual: Span, delivered
         demodulate(nodes_of(tracks, layout.slot), residual, plan.real, own, scratch)
         measured = weigh(own, quietest, spare)
         trust = len(own) / (len(own) + 8)
-        track.noise = measured**trust * track.noise ** (1 - trust)
+        expected = track.noise
+        if 0.25 < measured / (track.floor + 1e-300) < 2.5:
+            # The floor rests on far more samples, and here it tells the same story.
+            trust, expected = len(own) / (len(own) + 150 * plan.tune[71]), track.floor
+        track.noise = measured**trust * expected ** (1 - trust)
         least_noise = min(least_noise, track.noise)
         _pose_track(plan, track, nodes_of(tracks, layout.slot), layout, own, system, pull)
     links = np.empty(find_links(plan, tracks, layouts, samples, np.empty(0, LINK)), LINK)

@@ -9,13 +9,13 @@ from tscr_stream.separation.moments import NOISE_SHARE, Window, orthonormalise
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.tracks import AMPLITUDE, CURVE, ENDED, MOST_NODES, OMEGA, STATES
 
-_UPKEEP = 1.8  # log-likelihood that a track must earn per width: fitting noise earns less
-_MOST_CREDIT = 8.5
+_UPKEEP = 1.7  # log-likelihood that a track must earn per width: fitting noise earns less
+_MOST_CREDIT = 7.0
 _DEEPEST_FADE = 1e-4  # of recent power: anything less is the skirt of what went before
 
 
 @lean
-def review(plan: Plan, track: Record, elapsed: float, window: Window, fit: Fit, member: int) -> None:
+def review(plan: Plan, track: Record, elapsed: float, window: Window, fit: Fit, member: int, rival: float) -> None:
     """Update a track that has just been fitted as `member`."""
     amplitude, mass, moments = track.state[AMPLITUDE], fit.masses[0], fit.moments[member]
     seen = amplitude - fit.step[member * STATES + AMPLITUDE] + moments[0, 0] / mass
@@ -23,20 +23,27 @@ def review(plan: Plan, track: Record, elapsed: float, window: Window, fit: Fit, 
     amplitude_misfit = moments[0, 4] ** 2 + moments[0, 5] ** 2
     phase_misfit = moments[1, 4] ** 2 + moments[1, 5] ** 2
     T = plan.tune
-    misfit = 0.1 * (1.6 * T[31] * amplitude_misfit + T[32] * phase_misfit + T[6] * (moments[0, 2] ** 2 + moments[0, 3] ** 2)) / (2 * NOISE_SHARE)
+    misfit = 0.1 * (1.5 * T[31] * amplitude_misfit + 1.3 * T[32] * phase_misfit + 0.8 * T[6] * (moments[0, 2] ** 2 + moments[0, 3] ** 2)) / (2 * NOISE_SHARE)
     if elapsed:
         twist = fit.moved[member * STATES + CURVE] * (track.width / window.width) ** 3 * track.width / elapsed
-        rate = min(0.18 * T[34] * abs(elapsed) / track.width, 1.0)
-        track.twist += rate * (twist - max(1 - 0.75 * T[35], 0.0) * track.twist)
-        track.roughness = max(track.twist**2, track.roughness * math.exp(-0.15 * T[36] * abs(elapsed) / track.width))
+        rate = min(0.47 * T[34] * abs(elapsed) / track.width, 1.0)
+        track.twist += rate * (twist - max(1 - 0.9 * T[35], 0.0) * track.twist)
+        share, scale = min(0.25 * T[39] * abs(elapsed) / track.width, 1.0), track.width / abs(elapsed)
+        moved = fit.moved[member * STATES + AMPLITUDE] ** 2 / (track.level + amplitude**2) * 2
+        track.jitter[0] += share * (moved * scale - track.jitter[0])
+        moved = (fit.moved[member * STATES + OMEGA] * track.width / window.width) ** 2
+        track.jitter[1] += share * (moved * scale - track.jitter[1])
+        track.roughness = max(track.twist**2, track.roughness * math.exp(-0.24 * T[36] * abs(elapsed) / track.width))
     elapsed = abs(elapsed)
     pace = min(elapsed / track.width, 1.0) if elapsed > 0 else 1.0
-    track.misfit += min(0.7 * T[40] * pace, 1.0) * (misfit - track.misfit)
-    track.level = max(amplitude**2, track.level * (1 - 0.3 * plan.tune[17] * pace))
+    track.misfit += min(0.43 * T[40] * pace, 1.0) * (misfit - track.misfit)
+    track.level = max(amplitude**2, track.level * (1 - 0.08 * plan.tune[17] * pace))
     noise = track.noise + _DEEPEST_FADE * plan.tune[18] * track.level * track.width
     _adapt_width(plan, track, pace)
-    noise = max(noise, 0.5 * plan.tune[19] * track.misfit)
+    noise = max(noise, 0.9 * plan.tune[19] * track.misfit)
     earned = amplitude * (2 * seen - amplitude) * track.width / noise - _UPKEEP * plan.tune[12] * plan.caution
+    if earned < 0 and rival > 4 * track.level and track.standing > 6:
+        earned *= 0.25 * T[25]  # under a far stronger neighbour, silence says little
     most = _MOST_CREDIT * plan.tune[13]
     track.credit = min(track.credit + min(max(earned, -6.0), 6.0) * elapsed / track.width, most)
     if earned > 0 and (track.credit > 0.6 * most or earned > 3):
@@ -48,11 +55,11 @@ def review(plan: Plan, track: Record, elapsed: float, window: Window, fit: Fit, 
 @lean
 def _adapt_width(plan: Plan, track: Record, pace: float) -> None:
     """Strain grows as the eighth power of the width."""
-    load = track.roughness / (0.04 * plan.tune[33]) ** 2
+    load = track.roughness / (0.034 * plan.tune[33]) ** 2
     if load > 1:
-        change = max(load ** (-pace / 12 * plan.tune[41]), 0.75)
+        change = max(load ** (-pace / 7 * plan.tune[41]), 0.75)
     else:
-        change = 1 + 0.12 * plan.tune[11] * pace * min(1.0, 1 - load)
+        change = 1 + 0.05 * plan.tune[11] * pace * min(1.0, 1 - load)
     width, frequency = track.width * change, abs(track.state[OMEGA] - plan.zero) + 1e-12
     if plan.cycles:
         width = plan.cycles * 2 * math.pi / frequency

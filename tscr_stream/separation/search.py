@@ -17,8 +17,10 @@ from tscr_stream.separation.plan import Plan
 
 LADDER_RATIO = 3.5
 REACH = 3.75  # widths each side of a frame's centre
-_SMALL = math.log(20_000)  # cells: a search of fewer costs so little that it is done in full
 _NEWEST = 1.5  # widths from a frame's centre to the end of the residual, at least
+_DOUBT = 0.3  # the error in the log of a small search's floor
+_SOAKED = 0.18  # the share of noise that tracks on trial take out of it
+_LONG_MEMORY = 30  # passes
 _NO_SEEDS = np.empty(0, SEED)
 
 
@@ -41,10 +43,13 @@ class Rung:
         last = min(last, size // 2 if plan.real else first + size + 1)
         self.grid = Grid(width, size, first, max(last + 1 - first, 0))
         self._memory = self._next_memory = make_memory(self.grid.bins)
+        self._past, self._passes = np.zeros(len(self._memory) - 1), 0
         self._next = round(0.5 * width)
 
-    def centres(self, stop: int, final: bool) -> Indices:
-        """The frames not searched yet, in a residual that ends at `stop`."""
+    def centres(self, start: int, stop: int, final: bool) -> Indices:
+        """The frames not searched yet before `stop`. A small search looks again at all from `start` on."""
+        if self._plan.small and self.grid.width == self._plan.widest:
+            self._next = max(start, round(0.5 * self.grid.width))
         last = stop - round((0.5 if final else _NEWEST) * self.grid.width)
         return np.arange(self._next, last + 1, self._hop)
 
@@ -73,6 +78,10 @@ class Rung:
         logs = self._next_memory[:-1]
         if not self._next_memory[-1]:
             return np.zeros(len(omega))
+        if self._plan.small:
+            # So few cells give a rough floor. Lean on the whole band and on the past, as far as they agree.
+            logs = logs + np.clip(logs.mean() - logs, -_DOUBT, _DOUBT)
+            logs = logs + np.clip(self._past + _SOAKED - logs, 0, 2 * _DOUBT) * (self._passes > 4)
         blocks = (omega * self.grid.size / math.tau - self.grid.first) / BLOCK - 0.5
         return np.exp(np.interp(blocks, np.arange(len(logs)), logs) + LOG_BIAS)
 
@@ -80,12 +89,15 @@ class Rung:
         """Move on past these frames."""
         if len(centres):
             self._next, self._memory = int(centres[-1]) + self._hop, self._next_memory
+            if self._plan.small:
+                self._passes += 1
+                self._past += (self._memory[:-1] - self._past) / min(self._passes, _LONG_MEMORY)
 
 
 def make_ladder(plan: Plan) -> list[Rung]:
     """Rungs from the widest window down. A mode lasts several widths, so frames need not overlap much."""
-    small = plan.threshold < _SMALL
-    rungs = [Rung(plan, plan.widest, plan.step / plan.widest / (3 if small else 1), thorough=True)]
+    small = plan.small
+    rungs = [Rung(plan, plan.widest, 0.55 if small else plan.step / plan.widest, thorough=True)]
     while (width := rungs[-1].grid.width / LADDER_RATIO) >= plan.narrowest:
         rungs.append(Rung(plan, width, 2.0 if small else 2.0 * len(rungs) + 1, thorough=small))
     return rungs

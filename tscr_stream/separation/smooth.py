@@ -11,7 +11,8 @@ OF_AMPLITUDE, OF_PHASE = 0, 1
 _DIFFERENCES = ((1.0, -2.0, 1.0, 0.0, 0.0), (1.0, -4.0, 6.0, -4.0, 1.0))
 _ORDER = (2, 4)
 # Logs of the penalty over the data's weight per knot: the range, and the stride of the search.
-_SLACKEST, _STIFFEST, _STRIDE = (-2.0, -3.0), (12.0, 17.0), (0.9, 1.4)
+_SLACKEST, _STIFFEST, _STRIDE = (-2.0, -4.5), (12.0, 17.0), (0.9, 1.4)
+_PROBES = (5.0, 1.0), (9.0, 3.0)
 
 
 class System(NamedTuple):
@@ -79,6 +80,12 @@ def _deviance(system: System, kind: int, penalty: float, variance: float) -> flo
 def choose_stiffness(system: System, kind: int, stiffness: float, scale: float, variance: float, T: float) -> float:
     """Walk downhill from `stiffness`, the log of the penalty over `scale`, to the most likely one."""
     best = _deviance(system, kind, scale * math.exp(stiffness), variance)
+    # Stiff curves are all alike, so a walk from among them would not notice a change in the signal.
+    for probe in _PROBES[kind]:
+        if probe < stiffness - 2 * _STRIDE[kind]:
+            deviance = _deviance(system, kind, scale * math.exp(probe), variance)
+            if deviance < best:
+                stiffness, best = probe, deviance
     for direction in (1, -1):
         moved = False
         while True:

@@ -23,6 +23,7 @@ from tscr_stream.separation.tracks import (
     point_at,
 )
 
+SAME_RIDGE = 2.0  # a mismatch
 _RESUMED_CREDIT = 7.0
 _T = (1.0,) * 64
 

@@ -10,11 +10,10 @@ import numpy as np
 from tscr_stream._jit import kernel
 from tscr_stream.separation.arrays import Indices
 from tscr_stream.separation.plan import Plan
-from tscr_stream.separation.splice import copy_state, graft, mismatch, rewind
+from tscr_stream.separation.splice import SAME_RIDGE, copy_state, graft, mismatch, rewind
 from tscr_stream.separation.tracks import FREE, STATES, UNNAMED, Tracks, cut, nodes_of, onset, release, trim
 from tscr_stream.separation.workspace import Workspace
 
-_SAME_RIDGE = 2.0  # radians per width
 _FIRST_STANDING = 2.0  # widths
 
 
@@ -64,7 +63,7 @@ def _hand_back(tracks: Tracks, before: Tracks, slots: Indices, seam: float) -> b
     for name in slots:
         if before.rows[name].status == FREE or before.rows[name].id == UNNAMED:
             continue
-        heir, least, history = -1, _SAME_RIDGE, nodes_of(before, name)
+        heir, least, history = -1, SAME_RIDGE, nodes_of(before, name)
         for slot in slots:
             nodes = nodes_of(tracks, slot)
             if len(nodes) > 3 and tracks.rows[slot].id == UNNAMED and nodes[0].time == seam:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from tscr_stream.mode import Mode
-from tscr_stream.separation import lifecycle, repair
+from tscr_stream.separation import identity, lifecycle, repair
 from tscr_stream.separation.arrays import Records, Span
-from tscr_stream.separation.birth import start_tracks
+from tscr_stream.separation.birth import rate_seeds, start_tracks
 from tscr_stream.separation.delivery import Courier
 from tscr_stream.separation.engine import Samples
+from tscr_stream.separation.impulses import blank_impulses
 from tscr_stream.separation.peaks import SEED
 from tscr_stream.separation.plan import make_plan
 from tscr_stream.separation.request import Request
@@ -36,6 +37,7 @@ class Tracker:
         self._courier = Courier(self._space, origin, ids)
         self._held = np.empty(0, np.float64 if plan.real else np.complex128)
         self._now = 0
+        self._untangled = 0.0
 
     @property
     def settled(self) -> int:
@@ -67,9 +69,16 @@ class Tracker:
         trim(space.tracks, space.used(), float(oldest), space.delivered)
         space.residual = Span(oldest, signal.real[: frontier - oldest], signal.imag[: frontier - oldest])
         space.subtract(space.used())
+        blank_impulses(space.residual)
         space.refine(space.used())
         space.sharpen()
         self._search(frontier, final)
+        if plan.small:
+            repair.mend_faint(space, (0.5, 0.2, 0.8)[: int(3 * plan.tune[69])])
+        # A meeting is judged once the tracks have had room to part.
+        parted = frontier - 2.5 * plan.widest
+        identity.untangle(space, self._untangled, frontier if final else parted)
+        self._untangled = parted
         for _ in range(_LAST_STEPS if final else 0):
             space.refine(space.used())
         lifecycle.drop_failures(plan, space.tracks, space.delivered)
@@ -82,17 +91,18 @@ class Tracker:
             remove_trend(held, max(64.0, min(5 * plan.widest, 25 / max(plan.low, 1e-9))), real)
         else:
             real[:], imag[:] = held.real, held.imag
+        signal = Span(oldest, real, imag)
+        blank_impulses(signal)
         peak = float(max(np.abs(real).max(), np.abs(imag).max()))
         self._space.quietest = max(peak**2 * _DYNAMIC_RANGE, 1e-70)
-        return Span(oldest, real, imag)
+        return signal
 
     def _search(self, frontier: int, final: bool) -> None:
         space, tried = self._space, set()
-        frames = [(rung, rung.centres(frontier, final)) for rung in self._ladder]
+        frames = [(rung, rung.centres(int(space.delivered), frontier, final)) for rung in self._ladder]
         for _ in range(_ROUNDS):
             found = [rung.seeds(space.residual, centres, space.quietest) for rung, centres in frames]
-            if len(slots := lifecycle.candidates(space.tracks)):
-                space.rows["floor"][slots] = self._ladder[0].floor(space.rows["state"][slots, OMEGA])
+            space.rows["floor"] = self._ladder[0].floor(space.rows["state"][:, OMEGA])
             # A peak that started nothing in one round would start nothing in the next.
             fresh = {(t, w, round(omega * w)): (t, w, omega, *rest) for part in found for t, w, omega, *rest in part.tolist()}
             seeds = [seed for key, seed in fresh.items() if key not in tried]
@@ -101,17 +111,23 @@ class Tracker:
                 break
         for rung, centres in frames:
             rung.done(centres)
-        repair.link(space, lifecycle.candidates(space.tracks))
+        identity.settle_forks(space, lifecycle.candidates(space.tracks))
+        identity.link(space, lifecycle.candidates(space.tracks))
 
     def _start(self, seeds: Records) -> bool:
         """Start tracks, fit them in among the others, and say whether any is left."""
         space = self._space
-        if not len(newborn := start_tracks(space, seeds)):
+        if not len(newborn := start_tracks(space, seeds := rate_seeds(space, seeds))):
             return False
-        space.refine(space.used())
+        space.refine(repair.with_neighbours(space, newborn))
         if not len(newborn := newborn[space.rows["status"][newborn] != FREE]):
             return False
+        newborn = repair.split(space, newborn, seeds)
         repair.regroup(space, newborn)
-        repair.link(space, lifecycle.candidates(space.tracks))
+        if space.plan.small:
+            doubtful = lifecycle.most_doubtful(space.plan, space.tracks)
+            space.restore(doubtful)
+            space.rows["status"][doubtful], space.rows["count"][doubtful] = FREE, 0
+        identity.link(space, lifecycle.candidates(space.tracks))
         space.sharpen()
         return True

@@ -54,6 +54,7 @@ TRACK = np.dtype(
         ("misfit", "f8"),  # recent unexplained power under the window, as noise
         ("twist", "f8"),  # recent mean correction to `CURVE` per width: the phase's fourth derivative
         ("roughness", "f8"),  # recent peak of its square
+        ("jitter", "f8", (2,)),  # recent mean squared corrections per width: to log amplitude, to omega
         ("joined", "?"),  # whether it has been fitted since its state was set
         ("standing", "f8"),  # widths for which it has had a ridge to itself
         ("crowded", "f8"),  # widths since it last had
@@ -64,6 +65,7 @@ TRACK = np.dtype(
         ("stiffness", "f8", (2,)),  # logs of the penalties on amplitude and phase
         ("evidence", "f8"),  # log-likelihood that it is a mode, over the samples held
         ("freedom", "f8"),  # the number of parameters fitted
+        ("flutter", "f8"),  # the share of its power in the bends of its amplitude
         ("skirt", "f8"),  # the share of its power that its model may leave beside its ridge
         ("widths", "f8"),  # its length
         ("sharp", "u1", (2,)),  # whether its start and its end are steps

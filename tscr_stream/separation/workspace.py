@@ -19,6 +19,7 @@ class Workspace:
 
     Attributes:
         spare: A second table, in which to keep tracks while a change is tried.
+        at_birth: A third, for new tracks while they are followed backwards.
         delivered: What lies before this time has been published, and may no longer change hands.
         quietest: The least noise that rounding leaves.
     """
@@ -26,7 +27,7 @@ class Workspace:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.tracks = make_tracks(2 * plan.max_modes + 8)
-        self.spare = make_tracks(len(self.tracks.rows))
+        self.spare, self.at_birth = make_tracks(len(self.tracks.rows)), make_tracks(len(self.tracks.rows))
         self.rows = self.tracks.rows
         self.fit = make_fit(math.ceil(2 * REACH * plan.widest) + 2)
         self.scratch = np.zeros((2, plan.lag + plan.history + 2 * plan.step + 64), np.float32)

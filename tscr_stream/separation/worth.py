@@ -14,9 +14,19 @@ from tscr_stream.separation.tracks import ENDED, LIVE, UNNAMED, Tracks, cut, nod
 
 PRICE_OF_FREEDOM = 1.5  # per fitted parameter; fitting noise earns a third of this
 _MOST_GAIN = 8.0  # per width: a burst of noise can be as loud as it likes, but is never smooth
-_UPKEEP = 1.0  # per width, for the ends of a track to be kept
+_SELF_DOUBT = 0.5  # a band of noise has a ridge too, but its amplitude flutters
+_UPKEEP = 0.5  # per width, for the ends of a track to be kept
 _MOST_LOSS = 14.0  # before a live track is given up
 _LEAST_SKIRT, _MOST_SKIRT = 0.003, 0.2
+
+
+@lean
+def _hope(plan: Plan, track: Record) -> float:
+    """By how much a track's gain is overrated in deciding whether to keep it; never in confirming it.
+
+    In a narrow band, faint modes not yet found swell the noise by which the first of them is judged.
+    """
+    return 1.1 * plan.tune[80] if plan.small and track.id == UNNAMED else 1.0
 
 
 @lean
@@ -26,7 +36,8 @@ def measure_skirt(plan: Plan, track: Record, amplitude: Doubles) -> None:
     for i in range(1, len(amplitude) - 1):
         bends += (amplitude[i - 1] - 2 * amplitude[i] + amplitude[i + 1]) ** 2
         power += amplitude[i] ** 2
-    track.skirt = min(_LEAST_SKIRT * plan.tune[26] + 2 * plan.tune[54] * bends / power, _MOST_SKIRT * plan.tune[55])
+    track.flutter = bends / power
+    track.skirt = min(_LEAST_SKIRT * plan.tune[26] + 2 * plan.tune[54] * track.flutter, _MOST_SKIRT * plan.tune[55])
 
 
 @lean
@@ -43,14 +54,19 @@ def appraise(
         for d in range(BAND):
             freedom += (2 if d else 1) * gram[i, d] * covariance[i, d]
         track.freedom += freedom
-    noise = max(track.noise, min(track.floor, 2 * track.noise))
+    noise = max(track.noise, min(track.floor, (4 if plan.small else 2) * track.noise))
+    hope = _hope(plan, track)
     for j, sample in enumerate(samples):
         first, basis = basis_at((sample.time - nodes[0].time) / spacing, intervals)
         fitted, seen = combine(amplitude, first, basis), sample.amplitude + sample.rest.real
-        rival = noise + sample.width * max(sample.skirt, fitted**2 / (_MOST_GAIN * plan.tune[56]) - noise / sample.width)
+        rival = noise * sample.mass / (sample.weight + 1e-9) + sample.width * sample.skirt
+        limit = sample.width * fitted**2 * (1 / (_MOST_GAIN * plan.tune[56]) + _SELF_DOUBT * plan.tune[49] * track.flutter)
         own = 1 - sample.overlap**2 if track.id == UNNAMED else 1.0
-        gain = own * sample.weight * fitted * (2 * seen - fitted) / rival
+        gain = hope * own * sample.mass * fitted * (2 * seen - fitted) / max(rival, limit)
         gain -= PRICE_OF_FREEDOM * plan.tune[57] * track.freedom / len(samples)
+        # Under a neighbour's skirt a published mode cannot be heard, and its silence says nothing.
+        if track.id != UNNAMED and sample.width * sample.skirt > noise:
+            gain = max(gain, (2.4 - plan.tune[70]) * _UPKEEP * sample.mass / sample.width)
         nodes[j // 2].worth += gain / 2
         nodes[(j + 1) // 2].worth += gain / 2
 
@@ -64,7 +80,7 @@ def keep_the_best(plan: Plan, tracks: Tracks, slot: int, delivered: float) -> No
     for i, node in enumerate(nodes):
         if total < 0 and track.id == UNNAMED:
             total, begun = 0.0, i
-        total += node.worth - _UPKEEP * plan.tune[58] * plan.caution * spacing / node.width
+        total += node.worth - (1 if track.id == UNNAMED else 2 * plan.tune[85]) * _UPKEEP * plan.tune[58] * plan.caution * spacing / node.width
         if total > best or (track.id != UNNAMED and node.time <= delivered):
             best, first, last = total, begun, i
     if track.status == LIVE and best - total > _MOST_LOSS * plan.tune[59]:
@@ -76,7 +92,9 @@ def keep_the_best(plan: Plan, tracks: Tracks, slot: int, delivered: float) -> No
     for node in nodes[first : last + 1]:
         track.evidence += node.worth
         track.widths += spacing / node.width
-    if track.id == UNNAMED and track.evidence < 0:
+    hoped, price = track.evidence, PRICE_OF_FREEDOM * plan.tune[57] * track.freedom * (last + 1 - first) / len(nodes)
+    track.evidence = (hoped + price) / _hope(plan, track) - price
+    if track.id == UNNAMED and hoped < 0:
         release(track)
     elif first > 0 or last < len(nodes) - 1:
         stop = nodes[last].time if track.id == UNNAMED else max(nodes[last].time, delivered + 3)
