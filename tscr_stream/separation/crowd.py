@@ -99,7 +99,7 @@ def end_a_twin(
             track.standing, track.crowded = min(track.standing + elapsed, _MOST_STANDING), 0.0
             continue
         track.crowded += elapsed
-        if not track.joined or track.crowded > 0.5 * track.standing:
+        if not track.joined or track.crowded * track.width > 0.5 * track.standing * max(track.width, tracks.rows[slots[senior]].width):
             track.status = ENDED
             if track.joined:
                 track.heard = time - math.copysign(track.crowded * track.width, time - track.time)

@@ -9,7 +9,7 @@ from tscr_stream.separation.arrays import Doubles, Indices
 from tscr_stream.separation.beam import trace
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.splice import SAME_RIDGE, graft, mismatch, read_state, rewind
-from tscr_stream.separation.tracks import AMPLITUDE, CLOSED, ENDED, FREE, STATES, UNNAMED, Tracks, nodes_of
+from tscr_stream.separation.tracks import AMPLITUDE, CLOSED, ENDED, FREE, LIVE, STATES, UNNAMED, Tracks, nodes_of
 from tscr_stream.separation.workspace import Workspace
 
 FAINT = 12.0  # log-likelihood per width, below which the follower slips now and then
@@ -26,6 +26,16 @@ def faint_slots(plan: Plan, tracks: Tracks) -> Indices:
             if _strength(tracks, slot) ** 2 * plan.widest < FAINT * plan.tune[67] * track.noise:
                 slots[count], count = slot, count + 1
     return slots[:count]
+
+
+@kernel
+def any_clear(plan: Plan, tracks: Tracks) -> bool:
+    """Whether some track is far from faint."""
+    clear = False
+    for slot in range(len(tracks.rows)):
+        track = tracks.rows[slot]
+        clear |= track.status == LIVE and _strength(tracks, slot) ** 2 * plan.widest > 2 * FAINT * track.noise
+    return clear
 
 
 def trace_seed(space: Workspace, slot: int) -> None:

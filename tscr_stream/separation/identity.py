@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from tscr_stream._jit import kernel
-from tscr_stream.separation.arrays import Indices
+from tscr_stream._jit import kernel, lean
+from tscr_stream.separation.arrays import Indices, Records
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.splice import graft, mismatch
 from tscr_stream.separation.tracks import (
@@ -26,8 +26,8 @@ from tscr_stream.separation.trial import attempt
 from tscr_stream.separation.workspace import Workspace
 
 _LONGEST_GAP = 5.0  # widths
-_TANGLED = 0.55  # an overlap
-_FORK_GRACE = 20.0  # log-likelihood: two steps of refinement cannot settle a fork, so its fit looks worse
+_TANGLED = 2.0  # radians per width
+_FORK_GRACE = 60.0  # log-likelihood: two steps of refinement cannot settle a fork, so its fit looks worse
 
 
 def link(space: Workspace, tails: Indices) -> None:
@@ -35,7 +35,7 @@ def link(space: Workspace, tails: Indices) -> None:
     for tail in tails.tolist():
         head, until, since = _best_head(space.plan, space.tracks, tail, space.delivered)
         if head >= 0:
-            attempt(space, np.array([head, tail]), partial(_join, space.tracks, head, until, tail, since))
+            attempt(space, np.array([head, tail]), partial(_join, space.tracks, head, until, tail, since), 30 * space.plan.tune[69])
 
 
 @kernel
@@ -49,15 +49,34 @@ def _best_head(plan: Plan, tracks: Tracks, tail: int, delivered: float) -> tuple
             continue
         stop = min(track.heard, theirs[-1].time) if track.status == LIVE else theirs[-1].time
         width = max(point_at(theirs, stop).width, nodes[0].width)
+        covered = _covered(tracks, head, tail, stop)
         gap, middle = (nodes[0].time - stop) / width, (nodes[0].time + stop) / 2
-        if not -4 < gap < _LONGEST_GAP or theirs[0].time > nodes[0].time - width or nodes[-1].time < stop + width:
+        if not -4 < gap < _LONGEST_GAP * (plan.widest / width if covered else 1) or theirs[0].time > nodes[0].time - width or nodes[-1].time < stop + width:
             continue
         until = max(min(stop, middle) - 0.3 * width, delivered + 0.3 * width)
         since = max(max(nodes[0].time, middle) + 0.3 * width, until + 0.3 * width)
         distance = mismatch(theirs, nodes, middle, states) / (3.0 + 0.7 * abs(gap))
+        # A mode that went in under another and one that comes out of it are most likely the same.
+        distance = min(distance, 0.9) if covered else distance
         if distance < least and since < nodes[-1].time:
             best, least = (head, until, since), distance
     return best
+
+
+@lean
+def _covered(tracks: Tracks, head: int, tail: int, stop: float) -> bool:
+    """Whether one track ends, and the other starts at a like strength, on the ridge of a third."""
+    end, start = point_at(nodes_of(tracks, head), stop), tracks.nodes[tail, 0]
+    before = point_at(nodes_of(tracks, head), max(stop - 2 * end.width, tracks.nodes[head, 0].time)).amplitude
+    after = point_at(nodes_of(tracks, tail), min(start.time + 2 * start.width, nodes_of(tracks, tail)[-1].time)).amplitude
+    covered = False
+    for slot in range(len(tracks.rows) if 0.3 * before < after < 3 * before else 0):
+        nodes = nodes_of(tracks, slot)
+        if slot != head and slot != tail and len(nodes) > 1 and nodes[0].time < stop < start.time < nodes[-1].time:
+            over, later = point_at(nodes, stop), point_at(nodes, start.time)
+            near = max(abs(over.omega - end.omega) * end.width, abs(later.omega - start.omega) * start.width) < 4
+            covered |= near and over.amplitude > 0.5 * before
+    return covered
 
 
 @kernel
@@ -68,40 +87,71 @@ def _join(tracks: Tracks, head: int, until: float, tail: int, since: float) -> b
 
 
 def untangle(space: Workspace, since: float, until: float) -> None:
-    """Try the other way through each close meeting of two tracks between two times."""
-    for one, other, time, reach in _meetings(space.tracks, max(since, space.delivered), until):
+    """Try the other way through each meeting of two tracks that has ended between two times."""
+    for one, other, start, stop, grace in _meetings(space.plan, space.tracks, space.delivered, since, until):
         slots = np.array([one, other])
-        if time - reach > space.delivered and (space.rows["status"][slots] != FREE).all():
-            attempt(space, slots, partial(_exchange, space.tracks, space.spare, one, other, time, reach))
+        if (space.rows["status"][slots] != FREE).all():
+            attempt(space, slots, partial(_exchange, space.tracks, space.spare, one, other, start, stop), grace)
 
 
 @kernel
-def _meetings(tracks: Tracks, since: float, until: float) -> list[tuple[int, int, float, float]]:
-    """Pairs of tracks, the time at which they are hardest to tell apart, and how far about it to bridge."""
-    found = [(0, 0, 0.0, 0.0) for _ in range(0)]
+def _meetings(
+    plan: Plan, tracks: Tracks, delivered: float, since: float, until: float
+) -> list[tuple[int, int, float, float, float]]:
+    """Pairs of tracks that may have swapped, the times to bridge, and how much the ridges favour it."""
+    found = [(0, 0, 0.0, 0.0, 0.0) for _ in range(0)]
     for one in range(len(tracks.rows)):
         nodes = nodes_of(tracks, one)
         for other in range(one if len(nodes) > 1 and tracks.rows[one].id != CLOSED else 0):
-            theirs, most, time, width = nodes_of(tracks, other), _TANGLED, -1.0, 0.0
+            theirs = nodes_of(tracks, other)
             if len(theirs) < 2 or tracks.rows[other].id == CLOSED:
                 continue
-            start, stop = max(nodes[0].time, theirs[0].time), min(nodes[-1].time, theirs[-1].time)
-            for node in nodes:
-                if node.overlap > _TANGLED and start + node.width < node.time < stop - node.width:
-                    ours, point = point_at(nodes, node.time), point_at(theirs, node.time)
-                    least = min(ours.width, point.width)
-                    shared = overlap((ours.omega - point.omega) * least, (ours.chirp - point.chirp) * least**2)
-                    if shared > most:
-                        most, time, width = shared, node.time, least
-            if since < time <= until:
-                found.append((one, other, time, 0.8 * width))
+            met, parted, width = _last_meeting(nodes, theirs, _TANGLED * plan.tune[94], until)
+            start = max(met, parted - 2 * width, delivered + 0.5 * width) - 0.3 * width
+            if max(since, start) < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
+                kept = _strain(nodes, nodes, met, parted) + _strain(theirs, theirs, met, parted)
+                swapped = _strain(nodes, theirs, met, parted) + _strain(theirs, nodes, met, parted)
+                if swapped < kept + 1:
+                    grace = max(kept - swapped - 0.5, 0.0) * _FORK_GRACE * plan.tune[49]
+                    found.append((one, other, start, parted + 0.3 * width, grace))
     return found
 
 
+@lean
+def _last_meeting(nodes: Records, others: Records, near: float, until: float) -> tuple[float, float, float]:
+    """When two ridges last came together, when they parted before `until`, and their width; or -1."""
+    met, parted, width, arrived = -1.0, -1.0, 0.0, -1.0
+    for node in nodes if len(nodes) > len(others) else others:
+        if max(nodes[0].time, others[0].time) + node.width < node.time < min(nodes[-1].time, others[-1].time):
+            ours, theirs = point_at(nodes, node.time), point_at(others, node.time)
+            scale = math.sqrt(ours.width * theirs.width)
+            apart = abs(ours.omega - theirs.omega) - 0.4 * abs(ours.chirp - theirs.chirp) * node.width
+            if apart * scale < near and arrived < 0:
+                # Ridges that wobble about each other are still in the same meeting.
+                arrived = met if parted > 0 and node.time < parted + 1.5 * scale else node.time - 0.35 * node.width
+            elif apart * scale >= near and arrived >= 0:
+                if node.time <= until:
+                    met, parted, width = arrived, node.time, scale
+                arrived = -1.0
+    return (met, parted, width) if arrived != met else (-1.0, -1.0, 0.0)
+
+
+@lean
+def _strain(head: Records, tail: Records, met: float, parted: float) -> float:
+    """How badly one track's way into a meeting fits another's way out."""
+    into, out = point_at(head, met), point_at(tail, parted)
+    before, after = min(2 * into.width, met - head[0].time), min(2 * out.width, tail[-1].time - parted)
+    past, future, half = point_at(head, met - before), point_at(tail, parted + after), (parted - met) / 2
+    chirp, new_chirp = (into.omega - past.omega) / before, (future.omega - out.omega) / after
+    omega = (into.omega + chirp * half - out.omega + new_chirp * half) * past.width
+    louder = math.log((abs(future.amplitude) + 1e-150) / (abs(past.amplitude) + 1e-150))
+    return math.log(1 + omega**2 / 4 + ((chirp - new_chirp) * past.width**2) ** 2) + math.log(1 + 2 * louder**2)
+
+
 @kernel
-def _exchange(tracks: Tracks, before: Tracks, one: int, other: int, time: float, reach: float) -> bool:
+def _exchange(tracks: Tracks, before: Tracks, one: int, other: int, start: float, stop: float) -> bool:
     for head, tail in ((one, other), (other, one)):
-        graft(before.rows[head], nodes_of(before, head), time - reach, tracks, tail, time + reach)
+        graft(before.rows[head], nodes_of(before, head), start, tracks, tail, stop)
     return True
 
 
@@ -130,7 +180,7 @@ def _best_fork(plan: Plan, tracks: Tracks, tail: int, delivered: float) -> tuple
         expected = present.omega + (present.omega - past.omega) * (probe - until) / (3 * width)
         new, own = point_at(nodes, probe), point_at(theirs, probe)
         miss, own_miss = abs(new.omega - expected) * width, abs(own.omega - expected) * width
-        alike = 0.1 * past.amplitude < new.amplitude < 5 * past.amplitude
+        alike = 0.04 * plan.tune[93] * past.amplitude < new.amplitude < 3 * past.amplitude
         if alike and miss < 3 and miss + 1 < least * own_miss:
             best, least = (head, until, start + 0.5 * width), (miss + 1) / own_miss
     return best

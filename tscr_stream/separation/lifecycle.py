@@ -9,7 +9,7 @@ from tscr_stream.separation.arrays import Indices
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.tracks import ENDED, FREE, UNNAMED, Tracks, nodes_of, release
 
-_CONFIRM_MARGIN = 9.0  # log-likelihood, over the log of the cells searched
+_CONFIRM_MARGIN = 6.5  # log-likelihood, over the log of the cells searched
 _PRICE_OF_HASTE = 8.0  # for each factor of e by which a track's window is shorter than the widest
 _FEWEST_WIDTHS = 4.0
 _STANDSTILL = 0.2  # radians per widest window: a ridge that stays this near 0 Hz is the trend
@@ -39,7 +39,7 @@ def is_mode(plan: Plan, tracks: Tracks, slot: int) -> bool:
 def _is_sure(plan: Plan, tracks: Tracks, slot: int) -> bool:
     track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
     haste = math.log(max(plan.widest * track.widths / (nodes[-1].time - nodes[0].time), 1.0))
-    needed = plan.threshold + _CONFIRM_MARGIN * plan.tune[16] + _PRICE_OF_HASTE * plan.tune[60] * haste
+    needed = plan.threshold + _CONFIRM_MARGIN * plan.tune[88 if plan.small else 16] + _PRICE_OF_HASTE * plan.tune[60] * haste
     return bool(track.evidence > needed * plan.caution and track.widths > _FEWEST_WIDTHS)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tscr_stream._jit import kernel, lean
 from tscr_stream.separation.arrays import Doubles, Indices, Records, Singles, Span
 from tscr_stream.separation.floor import BLOCK, estimate_floor
-from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.plan import Plan, handicap
 
 CHIRPS = np.array([-7.5, -5.2, -3.2, -1.5, 0.0, 1.5, 3.2, 5.2, 7.5])  # 2π s² λ
 STILL = len(CHIRPS) // 2
@@ -37,8 +37,8 @@ def _threshold(plan: Plan, grid: Grid) -> float:
     """Noise reaches the log of the cells searched once per latency. A large search cannot afford that."""
     margin = min(max(1.3 * (plan.threshold - 6.5), 0.0), 6.0) 
     if plan.small:
-        margin += 3 * (plan.tune[14] - 1) - 2.5 if grid.width == plan.widest else 3.0 * plan.tune[81]
-    return (plan.threshold + margin) * plan.caution
+        margin += 3 * (plan.tune[14] - 1) - 3.4 if grid.width == plan.widest else 3.0 * plan.tune[81]
+    return (plan.threshold + margin) * plan.caution * math.sqrt(handicap(plan, grid.width))
 
 
 @kernel

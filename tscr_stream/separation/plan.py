@@ -7,6 +7,7 @@ import math
 import os
 from typing import NamedTuple
 
+from tscr_stream._jit import lean
 from tscr_stream.separation.request import Request
 
 STEPS_PER_LATENCY = 6
@@ -58,7 +59,7 @@ def make_plan(request: Request) -> Plan:
     tune = [1.0] * 96
     for item in os.environ.get("TUNE", "").split():
         tune[int(item.split("=")[0])] = float(item.split("=")[1])
-    step = int(latency / STEPS_PER_LATENCY / (2 * tune[86] if cells < FEW_CELLS else tune[87]))
+    step = int(latency / STEPS_PER_LATENCY / tune[87])
     return Plan(
         rate=request.rate,
         decimation=decimation,
@@ -80,6 +81,12 @@ def make_plan(request: Request) -> Plan:
         max_modes=request.max_modes,
         tune=tuple(tune),
     )
+
+
+@lean
+def handicap(plan: Plan, width: float) -> float:
+    """By how much more a mode must exceed the noise in a short window, where a band of noise is a ridge too."""
+    return min(max(0.4 * plan.tune[91] * plan.widest / width, 1.0) ** 1.3, 8.0 * plan.tune[92])
 
 
 def _tuning(request: Request) -> tuple[int, int, bool]:

@@ -46,9 +46,9 @@ class Rung:
         self._past, self._passes = np.zeros(len(self._memory) - 1), 0
         self._next = round(0.5 * width)
 
-    def centres(self, start: int, stop: int, final: bool) -> Indices:
+    def centres(self, plan: Plan, start: int, stop: int, final: bool) -> Indices:
         """The frames not searched yet before `stop`. A small search looks again at all from `start` on."""
-        if self._plan.small and self.grid.width == self._plan.widest:
+        if plan.small and self.grid.width == plan.widest:
             self._next = max(start, round(0.5 * self.grid.width))
         last = stop - round((0.5 if final else _NEWEST) * self.grid.width)
         return np.arange(self._next, last + 1, self._hop)
@@ -61,11 +61,11 @@ class Rung:
         spectra: NDArray[np.complex64] = (scipy.fft.rfft if real else scipy.fft.fft)(frames, overwrite_x=True)
         return spectra
 
-    def seeds(self, span: Span, centres: Indices, quietest: float) -> Records:
+    def seeds(self, plan: Plan, span: Span, centres: Indices, quietest: float) -> Records:
         """The peaks that clear the noise floor, which is taken to be `quietest` at least."""
         if not len(centres) or self.grid.bins < 4:
             return _NO_SEEDS
-        plan, self._next_memory = self._plan, self._memory.copy()
+        self._next_memory = self._memory.copy()
         still = self.spectra(span, centres, chirped=False)
         powers, floor, frames = screen(plan, self.grid, still, centres, span, quietest, self._next_memory, self._thorough)
         if not len(frames):

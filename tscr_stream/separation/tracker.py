@@ -10,6 +10,7 @@ from tscr_stream.separation.arrays import Records, Span
 from tscr_stream.separation.birth import rate_seeds, start_tracks
 from tscr_stream.separation.delivery import Courier
 from tscr_stream.separation.engine import Samples
+from tscr_stream.separation.faint import any_clear
 from tscr_stream.separation.impulses import blank_impulses
 from tscr_stream.separation.peaks import SEED
 from tscr_stream.separation.plan import make_plan
@@ -72,16 +73,19 @@ class Tracker:
         blank_impulses(space.residual)
         space.refine(space.used())
         space.sharpen()
-        self._search(frontier, final)
         if plan.small:
-            repair.mend_faint(space, (0.5, 0.2, 0.8)[: int(3 * plan.tune[69])])
+            # Straining for faint modes starts many false tracks, which would lead clear ones astray.
+            space.plan = plan._replace(small=not any_clear(plan, space.tracks))
+        self._search(frontier, final)
+        if space.plan.small:
+            repair.mend_faint(space, (0.5, 0.2, 0.8))
         # A meeting is judged once the tracks have had room to part.
-        parted = frontier - 2.5 * plan.widest
-        identity.untangle(space, self._untangled, frontier if final else parted)
+        parted = frontier - 2 * plan.widest
+        if plan.tune[89] > .5: identity.untangle(space, self._untangled, frontier if final else parted)
         self._untangled = parted
         for _ in range(_LAST_STEPS if final else 0):
             space.refine(space.used())
-        lifecycle.drop_failures(plan, space.tracks, space.delivered)
+        lifecycle.drop_failures(space.plan, space.tracks, space.delivered)
         return self._courier.deliver(deliver, self._tuner.received, final) if deliver > space.delivered else []
 
     def _condition(self, oldest: int) -> Span:
@@ -99,10 +103,10 @@ class Tracker:
 
     def _search(self, frontier: int, final: bool) -> None:
         space, tried = self._space, set()
-        frames = [(rung, rung.centres(int(space.delivered), frontier, final)) for rung in self._ladder]
+        frames = [(rung, rung.centres(space.plan, int(space.delivered), frontier, final)) for rung in self._ladder]
         for _ in range(_ROUNDS):
-            found = [rung.seeds(space.residual, centres, space.quietest) for rung, centres in frames]
-            space.rows["floor"] = self._ladder[0].floor(space.rows["state"][:, OMEGA])
+            found = [rung.seeds(space.plan, space.residual, centres, space.quietest) for rung, centres in frames]
+            self._read_floor()
             # A peak that started nothing in one round would start nothing in the next.
             fresh = {(t, w, round(omega * w)): (t, w, omega, *rest) for part in found for t, w, omega, *rest in part.tolist()}
             seeds = [seed for key, seed in fresh.items() if key not in tried]
@@ -114,11 +118,16 @@ class Tracker:
         identity.settle_forks(space, lifecycle.candidates(space.tracks))
         identity.link(space, lifecycle.candidates(space.tracks))
 
+    def _read_floor(self) -> None:
+        rows = self._space.rows
+        rows["floor"] = self._ladder[0].floor(rows["state"][:, OMEGA])
+
     def _start(self, seeds: Records) -> bool:
         """Start tracks, fit them in among the others, and say whether any is left."""
         space = self._space
         if not len(newborn := start_tracks(space, seeds := rate_seeds(space, seeds))):
             return False
+        self._read_floor()
         space.refine(repair.with_neighbours(space, newborn))
         if not len(newborn := newborn[space.rows["status"][newborn] != FREE]):
             return False

@@ -65,7 +65,6 @@ TRACK = np.dtype(
         ("stiffness", "f8", (2,)),  # logs of the penalties on amplitude and phase
         ("evidence", "f8"),  # log-likelihood that it is a mode, over the samples held
         ("freedom", "f8"),  # the number of parameters fitted
-        ("flutter", "f8"),  # the share of its power in the bends of its amplitude
         ("skirt", "f8"),  # the share of its power that its model may leave beside its ridge
         ("widths", "f8"),  # its length
         ("sharp", "u1", (2,)),  # whether its start and its end are steps

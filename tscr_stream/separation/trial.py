@@ -18,9 +18,9 @@ from tscr_stream.separation.tracks import FREE, LIVE, UNNAMED, Tracks, nodes_of,
 from tscr_stream.separation.workspace import Workspace
 from tscr_stream.separation.worth import PRICE_OF_FREEDOM
 
-_MODEL_ERROR = 0.1  # of a mode's skirt: differences in fit below this decide nothing
+_MODEL_ERROR = 0.5  # of a mode's skirt: differences in fit below this decide nothing
 _PRICE_OF_A_BREAK = 15.0  # for ending a published mode
-_PRICE_OF_A_BEND = 1.0  # per width
+_PRICE_OF_A_BEND = 3.0  # per width
 
 
 def attempt(space: Workspace, slots: Indices, change: Callable[[], bool], grace: float = 0.0) -> bool:
@@ -65,7 +65,7 @@ def _account(
             error = max(error, _MODEL_ERROR * plan.tune[22] * track.skirt * power)
             # A track that has not earned its place may yet be dropped, so it costs only what it has earned.
             earned = max(track.evidence, 0.0) if track.id == UNNAMED else math.inf
-            price += min(plan.threshold * plan.tune[51], earned) + PRICE_OF_FREEDOM * plan.tune[84 if plan.small else 50] * track.freedom
+            price += min(plan.threshold * plan.tune[51], earned) + PRICE_OF_FREEDOM * (0.6 * plan.tune[84] if plan.small else plan.tune[50]) * track.freedom
             price += _PRICE_OF_A_BREAK * plan.tune[52] * (track.id >= 0 and track.status != LIVE)
     width = width or own
     for slot in slots[: len(slots) if most > FAINT * noise else 0]:
@@ -83,6 +83,7 @@ def _bends(nodes: Records, width: float, since: float) -> float:
     total, start = 0.0, max(nodes[0].time + width, since - width)
     for step in range(int((nodes[-1].time - width - start) / (width / 2))):
         time = start + step * width / 2
-        bend = point_at(nodes, time - width).omega - 2 * point_at(nodes, time).omega + point_at(nodes, time + width).omega
-        total += math.log(1 + (bend * width) ** 2) / 2
+        before, after = point_at(nodes, time - width), point_at(nodes, time + width)
+        bend = (before.omega - 2 * point_at(nodes, time).omega + after.omega) * width
+        total += math.log(1 + bend**2) / 2
     return total

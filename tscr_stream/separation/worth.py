@@ -8,13 +8,12 @@ import math
 from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Doubles, Record, Records
 from tscr_stream.separation.linear import BAND
-from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.plan import Plan, handicap
 from tscr_stream.separation.spline import basis_at, combine
 from tscr_stream.separation.tracks import ENDED, LIVE, UNNAMED, Tracks, cut, nodes_of, release
 
 PRICE_OF_FREEDOM = 1.5  # per fitted parameter; fitting noise earns a third of this
 _MOST_GAIN = 8.0  # per width: a burst of noise can be as loud as it likes, but is never smooth
-_SELF_DOUBT = 0.5  # a band of noise has a ridge too, but its amplitude flutters
 _UPKEEP = 0.5  # per width, for the ends of a track to be kept
 _MOST_LOSS = 14.0  # before a live track is given up
 _LEAST_SKIRT, _MOST_SKIRT = 0.003, 0.2
@@ -36,8 +35,7 @@ def measure_skirt(plan: Plan, track: Record, amplitude: Doubles) -> None:
     for i in range(1, len(amplitude) - 1):
         bends += (amplitude[i - 1] - 2 * amplitude[i] + amplitude[i + 1]) ** 2
         power += amplitude[i] ** 2
-    track.flutter = bends / power
-    track.skirt = min(_LEAST_SKIRT * plan.tune[26] + 2 * plan.tune[54] * track.flutter, _MOST_SKIRT * plan.tune[55])
+    track.skirt = min(_LEAST_SKIRT * plan.tune[26] + 2 * plan.tune[54] * bends / power, _MOST_SKIRT * plan.tune[55])
 
 
 @lean
@@ -59,8 +57,8 @@ def appraise(
     for j, sample in enumerate(samples):
         first, basis = basis_at((sample.time - nodes[0].time) / spacing, intervals)
         fitted, seen = combine(amplitude, first, basis), sample.amplitude + sample.rest.real
-        rival = noise * sample.mass / (sample.weight + 1e-9) + sample.width * sample.skirt
-        limit = sample.width * fitted**2 * (1 / (_MOST_GAIN * plan.tune[56]) + _SELF_DOUBT * plan.tune[49] * track.flutter)
+        rival = handicap(plan, sample.width) * noise * sample.mass / (sample.weight + 1e-9) + sample.width * sample.skirt
+        limit = sample.width * fitted**2 / (_MOST_GAIN * plan.tune[56])
         own = 1 - sample.overlap**2 if track.id == UNNAMED else 1.0
         gain = hope * own * sample.mass * fitted * (2 * seen - fitted) / max(rival, limit)
         gain -= PRICE_OF_FREEDOM * plan.tune[57] * track.freedom / len(samples)
