@@ -1,12 +1,14 @@
 """What a user asks of the separator: checked once, with the defaults filled in."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal
 
 Method = Literal["track", "direct"]
 
+SLOWEST_RATE, FASTEST_RATE = 1e-9, 1e15  # chirp rates go as the square, and must fit 32-bit floats
 MOST_MODES = 256
 DEFAULT_MODES = 32
 FEWEST_LATENCY_SAMPLES = 64
@@ -40,7 +42,7 @@ def make_request(
     method: Method = "track",
 ) -> Request:
     """Check the settings, raising `ValueError` with the cause and the cure."""
-    rate = _positive("rate", rate)
+    rate = _checked_rate(rate)
     band = _checked_band(band, rate, iq)
     latency = _default_latency(band, rate) if latency is None else _positive("latency", latency)
     shortest = max(FEWEST_LATENCY_SAMPLES / rate, FEWEST_BAND_CYCLES / (band[1] - band[0]))
@@ -75,9 +77,20 @@ def make_request(
 
 
 def _positive(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
+    with suppress(OverflowError):  # a whole number can be too large for a float
+        if isinstance(value, Real) and 0 < float(value) < math.inf:
+            return float(value)
+    raise ValueError(f"{name} must be a positive number, not {value!r}")
+
+
+def _checked_rate(value: object) -> float:
+    rate = _positive("rate", value)
+    if not SLOWEST_RATE <= rate <= FASTEST_RATE:
+        raise ValueError(
+            f"rate must be from {SLOWEST_RATE:g} to {FASTEST_RATE:g} samples/s, not {rate:g}: "
+            "check it, or count time in another unit"
+        )
+    return rate
 
 
 def _checked_band(band: tuple[float, float] | None, rate: float, iq: bool) -> tuple[float, float]:
@@ -96,6 +109,11 @@ def _checked_band(band: tuple[float, float] | None, rate: float, iq: bool) -> tu
         raise ValueError(
             f"the band {low:g} to {high:g} Hz does not fit a rate of {rate:g} samples/s: "
             f"keep it within {lowest:g} to {highest:g} Hz"
+        )
+    if high - low < (narrowest := FEWEST_BAND_CYCLES * rate / MOST_LATENCY_SAMPLES):
+        raise ValueError(
+            f"a band of {high - low:g} Hz is too narrow for any latency at {rate:g} samples/s: "
+            f"make it at least {narrowest * 1.005:.3g} Hz wide"
         )
     return low, high
 
