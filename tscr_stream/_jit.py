@@ -50,8 +50,13 @@ def _inner(function: _Function, **options: object) -> _Function:
 
 def _callee_files(function: FunctionType) -> set[str]:
     """The other files whose compiled functions this function's module can reach."""
-    values = (value.py_func if numba.extending.is_jitted(value) else value for value in function.__globals__.values())
-    callees = {inspect.getfile(value): value for value in values if inspect.isfunction(value) and value in _compiled}
+    values = (
+        value.py_func if numba.extending.is_jitted(value) else value
+        for value in function.__globals__.values()
+    )
+    callees = {
+        inspect.getfile(value): value for value in values if inspect.isfunction(value) and value in _compiled
+    }
     callees.pop(inspect.getfile(function), None)
     return set(callees).union(*map(_callee_files, callees.values()))
 

@@ -44,7 +44,9 @@ def demodulate(nodes: Records, residual: Span, real: bool, samples: Records, scr
         sample.rest = 0j
     for j in range(len(samples) - 1):
         edge = start + j * spacing
-        low, high = _bounds(residual, edge, nodes[-1].time if j == len(samples) - 2 else start + (j + 1) * spacing)
+        low, high = _bounds(
+            residual, edge, nodes[-1].time if j == len(samples) - 2 else start + (j + 1) * spacing
+        )
         count, first, step = high - low, (residual.first + low - edge) / spacing, 1 / spacing
         total, tilted = _sums(residual, scratch, low, high, first, step)
         rising = count * (first + step * (count - 1) / 2)
@@ -71,7 +73,9 @@ def _bounds(span: Span, start: float, stop: float) -> tuple[int, int]:
 
 
 @lean
-def _sums(span: Span, wave: Singles, low: int, high: int, first: float, step: float) -> tuple[complex, complex]:
+def _sums(
+    span: Span, wave: Singles, low: int, high: int, first: float, step: float
+) -> tuple[complex, complex]:
     """The demodulated samples summed, and summed under a ramp."""
     x, y, cosine, sine = span.real[low:high], span.imag[low:high], wave[0, low:high], wave[1, low:high]
     a0 = a1 = b0 = b1 = _F(0)

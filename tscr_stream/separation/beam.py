@@ -18,51 +18,69 @@ from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, OMEGA, PHASE
 KNOT = 1.25  # widths
 _PATHS = 256
 _PARTS = 8  # to which the samples between two knots are reduced
-_STEPS = np.array([0.0, -0.7, 0.7, -1.4, 1.4])  # of the third derivative; their prior has unit variance
+_STEPS = np.array([0.0, -0.7, 0.7, -1.4, 1.4])  # of the third derivative
+_STEP_VARIANCE = 1.5
+_BOLDNESS = 1.2  # the noise given includes the modes not found yet
+_LAST_GRACE = 3.0  # log-likelihood that a path may lose, to reach the goal rather than stop short
 _GIVE_UP = 7.0  # log-likelihood below the best so far
 _MODESTY = 0.8  # a faint peak was chosen for its height, so its mode is likely to be weaker
 _F = np.float32
 
 # Where the paths may start, about the state given.
 _OFFSETS = np.array(
-    [(p, o, c, g) for p in (-0.25, 0.25) for o in (-0.6, 0, 0.6) for c in np.arange(-2, 3) * 0.8 for g in np.arange(-3, 4)]
+    [
+        (p, o, c, g)
+        for p in (-0.25, 0.25)
+        for o in (-0.6, 0, 0.6)
+        for c in np.arange(-2, 3) * 0.8
+        for g in np.arange(-3, 4)
+    ]
 )
 
 
 @kernel
 def trace(
-    plan: Plan, span: Span, state: Doubles, known: float, time: float, goal: float, noise: float,
-    nodes: Records, scratch: Singles,
-) -> int:  # fmt: skip
+    plan: Plan,
+    span: Span,
+    state: Doubles,
+    known: float,
+    time: float,
+    goal: float,
+    noise: float,
+    nodes: Records,
+    scratch: Singles,
+) -> int:
     """Fill `nodes` with the best path from `time` towards `goal`, in order of time, and count them.
 
     `state` is roughly right at the time `known`.
     """
-    T, width = plan.tune, plan.widest
-    stride = math.copysign(KNOT * T[64] * width, goal - time)
+    width = plan.widest
+    stride = math.copysign(KNOT * width, goal - time)
     knots = min(max(math.ceil((goal - time) / stride - 0.1), 1), len(nodes) - 1)
     paths, parents = np.empty((knots + 1, 4, _PATHS)), np.zeros((knots + 1, _PATHS), np.int64)
     scores, trials = np.full(_PATHS, -1e9, np.float32), np.empty((len(_STEPS), _PATHS), np.float32)
-    amplitude = _MODESTY * T[75] * state[AMPLITUDE]
+    amplitude = _MODESTY * state[AMPLITUDE]
+    gain = _BOLDNESS * amplitude / noise
     start = (state[PHASE], state[OMEGA] * stride, state[CHIRP] * stride**2, state[CURVE] * stride**3)
     for i in range(_PATHS):
         p, o, c, g = _OFFSETS[i % len(_OFFSETS)]
-        curve = shifted((start[0] + p, start[1] + o, (start[2] + c) / 2, (start[3] + g) / 6), (time - known) / stride)
+        curve = shifted(
+            (start[0] + p, start[1] + o, (start[2] + c) / 2, (start[3] + g) / 6), (time - known) / stride
+        )
         for order in range(4):
             paths[0, order, i] = curve[order] * (1, 1, 2, 6)[order]
         scores[i] = -2 * p**2 - o**2 - c**2 / 5 - g**2 / 12 if i < len(_OFFSETS) else -1e9
-    leader, best, last, winner = np.int64(scores.argmax()), -math.inf, 0, 0
+    leader, best, last, winner = int(scores.argmax()), -math.inf, 0, 0
     for knot in range(knots):
         begin = time + knot * stride
         share = (goal - begin) / stride if knot == knots - 1 else 1.0
-        gain = amplitude / noise * 1.2 * T[74]
         _score(plan, span, begin, stride, share, gain, paths[knot], leader, scores, trials, scratch)
         leader = _select(trials, paths[knot], paths[knot + 1], parents[knot + 1], scores)
         cost = _F(gain * amplitude * abs(stride) * share)
         for i in range(_PATHS):
             outside = not plan.low < paths[knot + 1, 1, i] / stride < plan.high
             scores[i] -= cost + _F(2) * outside
-        if scores[leader] > best - (3.0 * T[65] if knot == knots - 1 else 0.0):
+        if scores[leader] > best - (_LAST_GRACE if knot == knots - 1 else 0.0):
             best, last, winner = scores[leader], knot + 1, leader
         elif scores[leader] < best - _GIVE_UP:
             break
@@ -78,9 +96,18 @@ def trace(
 
 @allocating
 def _score(
-    plan: Plan, span: Span, begin: float, stride: float, share: float, gain: float, paths: Doubles, leader: int,
-    scores: Singles, trials: Singles, scratch: Singles,
-) -> None:  # fmt: skip
+    plan: Plan,
+    span: Span,
+    begin: float,
+    stride: float,
+    share: float,
+    gain: float,
+    paths: Doubles,
+    leader: int,
+    scores: Singles,
+    trials: Singles,
+    scratch: Singles,
+) -> None:
     """Score every step from every path over one knot, on samples demodulated along the leading path."""
     low = math.ceil(min(begin, begin + share * stride))
     count = math.ceil(max(begin, begin + share * stride)) - low
@@ -88,10 +115,14 @@ def _score(
     p = shifted((lead[0], lead[1], lead[2] / 2, lead[3] / 6), (low - begin) / stride)
     cosine, sine = scratch[0, :count], scratch[1, :count]
     oscillate((p[0], p[1] / stride, p[2] / stride**2, p[3] / stride**3), cosine, sine)
-    x, y, waves = span.real[low - span.first :], span.imag[low - span.first :], np.empty((2, _PATHS), np.float32)
+    x, y, waves = (
+        span.real[low - span.first :],
+        span.imag[low - span.first :],
+        np.empty((2, _PATHS), np.float32),
+    )
     for step in range(len(_STEPS)):
         for i in range(_PATHS):
-            trials[step, i] = scores[i] - _F(_STEPS[step] ** 2 / 3 * plan.tune[66])
+            trials[step, i] = scores[i] - _F(_STEPS[step] ** 2 / (2 * _STEP_VARIANCE))
     for part in range(_PARTS):
         first, stop, total = part * count // _PARTS, (part + 1) * count // _PARTS, 0j
         for i in range(first, stop):

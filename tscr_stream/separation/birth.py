@@ -26,6 +26,7 @@ from tscr_stream.separation.tracks import (
     nodes_of,
     onset,
     point_at,
+    skirt_share,
     trim,
 )
 from tscr_stream.separation.workspace import Workspace
@@ -33,7 +34,8 @@ from tscr_stream.separation.workspace import Workspace
 _STILL_STANDS = 0.7  # of a peak's height, once the tracks started before it are taken away
 _CLEAN = 2.0  # a peak over what its atom leaves: a click or a burst of noise has less
 _FIRST_CREDIT = 6.0
-_SKIRT = 3.0  # a peak must be this many times a neighbour's skirt
+_RIVAL = 0.3  # of a neighbour's power: more is never its skirt
+_SKIRT = 42.0  # a peak must be this many times a neighbour's skirt
 
 
 @lean
@@ -43,7 +45,7 @@ def _probe(plan: Plan, seed: Record, window: Record, fit: Fit) -> complex:
     atom[:] = 0.0
     atom[OMEGA], atom[CHIRP] = seed.omega * seed.width, seed.chirp * seed.width**2
     measure_members(fit, window, 1, plan.real)
-    return complex(fit.moments[0, 0, 0], fit.moments[0, 1, 0]) / fit.masses[0]
+    return complex(fit.moments[0, 0, 0] / fit.masses[0], fit.moments[0, 1, 0] / fit.masses[0])
 
 
 @kernel
@@ -53,7 +55,7 @@ def _rate(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit) 
     The highest peak is often where modes cross or the window is too long: a poor place to start.
     """
     for seed in seeds:
-        if _in_a_skirt(plan, tracks, seed):
+        if _in_a_skirt(tracks, seed):
             seed.quality = 0.0
             continue
         window = place(residual, seed.time, seed.width)
@@ -65,18 +67,18 @@ def _rate(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit) 
             misfit += (fit.moments[0, 0, order - 1] ** 2 + fit.moments[0, 1, order] ** 2) / (3 * NOISE_SHARE)
         # Modes not yet taken out raise the floor, and leave the ridge of this one cleaner than it says.
         seed.noise = min(seed.noise, 3 * misfit + 1e-4 * energy)
-        clean = energy > _CLEAN * plan.tune[63] * misfit
-        seed.quality = clean * (seed.width / plan.widest) ** (0.3 * plan.tune[82]) * energy / (seed.noise + 0.5 * misfit + 0.01 * energy * plan.widest / seed.width)
+        doubt = seed.noise + 0.5 * misfit + 0.01 * energy * plan.widest / seed.width
+        seed.quality = (seed.width / plan.widest) ** 0.3 * energy / doubt if energy > _CLEAN * misfit else 0.0
 
 
 @lean
-def _in_a_skirt(plan: Plan, tracks: Tracks, seed: Record) -> bool:
+def _in_a_skirt(tracks: Tracks, seed: Record) -> bool:
     for slot in range(len(tracks.rows)):
         nodes = nodes_of(tracks, slot)
         if len(nodes) > 1 and nodes[0].time - seed.width < seed.time < nodes[-1].time + seed.width:
             point = point_at(nodes, min(max(seed.time, nodes[0].time), nodes[-1].time))
-            near = math.exp(-(((point.omega - seed.omega) * min(point.width, seed.width) / 6 / plan.tune[61]) ** 2))
-            if seed.amplitude**2 < _SKIRT * plan.tune[62] * near * tracks.rows[slot].skirt * point.amplitude**2:
+            near = skirt_share((point.omega - seed.omega) * min(point.width, seed.width))
+            if seed.amplitude**2 < near * min(_SKIRT * tracks.rows[slot].skirt, _RIVAL) * point.amplitude**2:
                 return True
     return False
 
@@ -114,7 +116,8 @@ def start_brood(space: Workspace, seeds: Records, first: int, free: Indices) -> 
 
 
 def _is_faint(plan: Plan, seed: Record) -> bool:
-    return bool(seed["width"] == plan.widest and seed["amplitude"] ** 2 * plan.widest < 3 * FAINT * plan.tune[68] * seed["noise"])
+    strength = seed["amplitude"] ** 2 * plan.widest / seed["noise"]
+    return bool(seed["width"] == plan.widest and strength < 3 * FAINT)
 
 
 def _run_both_ways(space: Workspace, brood: Indices, born: float) -> None:
@@ -186,7 +189,3 @@ def _begin(track: Record, seed: Record) -> None:
     track.stiffness[:] = 0.0
     track.sharp[:] = False
     track.skirt = track.widths = 0.0
-
-
-
-

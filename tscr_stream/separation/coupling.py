@@ -10,10 +10,10 @@ from tscr_stream.separation.arrays import Doubles, Record, Records
 from tscr_stream.separation.linear import solve_band
 from tscr_stream.separation.smooth import System
 from tscr_stream.separation.spline import basis_at, combine, spread
-from tscr_stream.separation.tracks import Tracks, nodes_of, overlap, point_at
+from tscr_stream.separation.tracks import Tracks, nodes_of, overlap, point_at, skirt_share
 
 _REACH = 5.0  # radians per baseband sample, past which two ridges do not see each other
-_SAFETY = 0.98  # the couplings are approximate, and must not outweigh a track's own terms
+_SAFETY = 0.96  # the couplings are approximate, and must not outweigh a track's own terms
 _MOST_ITERATIONS = 25
 
 # Where one track's splines lie in the joint system. The phase's coefficients follow the amplitude's.
@@ -44,7 +44,7 @@ def samples_of(layout: Record, samples: Records) -> Records:
 
 
 @lean
-def find_links(plan, tracks: Tracks, layouts: Records, samples: Records, links: Records) -> int:
+def find_links(tracks: Tracks, layouts: Records, samples: Records, links: Records) -> int:
     """Record where one track's baseband hears another, as far as `links` has room, and count the places."""
     count = 0
     for k, one in enumerate(layouts):
@@ -66,16 +66,21 @@ def find_links(plan, tracks: Tracks, layouts: Records, samples: Records, links: 
                 if count < len(links):
                     twin = theirs[round(2 * (sample.time - other.start) / other.spacing)]
                     z = complex(1.0, -chirp * blur)
-                    heard = cmath.exp(1j * (point.phase - sample.phase) - omega**2 * blur / (2 * z)) / cmath.sqrt(z)
+                    heard = cmath.exp(
+                        1j * (point.phase - sample.phase) - omega**2 * blur / (2 * z)
+                    ) / cmath.sqrt(z)
+                    weight = min(sample.weight, sample.mass * twin.weight / (twin.mass + 1e-9))
                     link = links[count]
                     link.one, link.other, link.time = k, m, sample.time
-                    link.gain = (1 - 0.04 * plan.tune[29]) * heard * min(sample.weight, sample.mass * twin.weight / (twin.mass + 1e-9))
+                    link.gain = _SAFETY * heard * weight
                     link.amplitudes[0], link.amplitudes[1] = sample.amplitude, point.amplitude
                     one.coupled = other.coupled = True
                     width = min(sample.width, point.width)
-                    shared, near = overlap(omega * width, chirp * width**2), math.exp(-((omega * width / 6 / plan.tune[61]) ** 2))
+                    shared, near = overlap(omega * width, chirp * width**2), skirt_share(omega * width)
                     sample.overlap, twin.overlap = max(sample.overlap, shared), max(twin.overlap, shared)
-                    sample.skirt = max(sample.skirt, near * point.amplitude**2 * tracks.rows[other.slot].skirt)
+                    sample.skirt = max(
+                        sample.skirt, near * point.amplitude**2 * tracks.rows[other.slot].skirt
+                    )
                     twin.skirt = max(twin.skirt, near * sample.amplitude**2 * tracks.rows[one.slot].skirt)
                 count += 1
     return count

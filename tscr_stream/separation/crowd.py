@@ -12,13 +12,26 @@ from tscr_stream.separation.joint import MOST_MEMBERS, Fit
 from tscr_stream.separation.moments import Window, subtract_atom
 from tscr_stream.separation.motion import predict
 from tscr_stream.separation.plan import Plan
-from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, ENDED, LIVE, OMEGA, PHASE, Tracks, overlap
+from tscr_stream.separation.tracks import (
+    AMPLITUDE,
+    CHIRP,
+    CURVE,
+    ENDED,
+    LIVE,
+    OMEGA,
+    PHASE,
+    SLOPE,
+    Tracks,
+    overlap,
+)
 
 WINDOW = 0.5  # of a track's width: a fit is only linear in the state while its window is this short
 # Distances between ridges, in radians per width.
-_JOINT_DISTANCE = 3.3
+_JOINT_DISTANCE = 9.9
 _LEAK_DISTANCE = 10.0
-_TWIN_OVERLAP = 0.8
+_MOST_SWELL = 3.0  # times the usual amplitude
+_OUTRANKED = 0.5  # a difference in log amplitude: closer than this, the longer standing is senior
+_TWIN_OVERLAP = 0.68
 _MOST_STANDING = 24.0  # widths
 
 
@@ -45,24 +58,34 @@ def _among(members: Indices, index: int) -> bool:
 
 
 @lean
-def _predict_all(T, tracks: Tracks, slots: Indices, time: float, width: float, atoms: Doubles) -> None:
+def _predict_all(tracks: Tracks, slots: Indices, time: float, width: float, atoms: Doubles) -> None:
     for i in range(len(slots)):
-        predict(T, tracks.rows[slots[i]], time, width, atoms[i])
+        predict(tracks.rows[slots[i]], time, width, atoms[i])
 
 
 @lean
 def gather(
-    T, tracks: Tracks, slots: Indices, leader: int, time: float, direction: float, atoms: Doubles, members: Indices
+    tracks: Tracks,
+    slots: Indices,
+    leader: int,
+    time: float,
+    direction: float,
+    atoms: Doubles,
+    members: Indices,
 ) -> tuple[float, int]:
     """Choose the window's width and who is fitted with the leader; predict every atom at that width."""
-    width = shared = WINDOW * T[45] * tracks.rows[slots[leader]].width
-    _predict_all(T, tracks, slots, time, width, atoms)
+    width = shared = WINDOW * tracks.rows[slots[leader]].width
+    _predict_all(tracks, slots, time, width, atoms)
     members[0], count = leader, 1
     while count < MOST_MEMBERS:
-        nearest, least = -1, _JOINT_DISTANCE * T[43]
+        nearest, least = -1, _JOINT_DISTANCE
         for i in range(len(slots)):
             other = tracks.rows[slots[i]]
-            if other.status == LIVE and direction * (time - other.time) >= 0 and not _among(members[:count], i):
+            if (
+                other.status == LIVE
+                and direction * (time - other.time) >= 0
+                and not _among(members[:count], i)
+            ):
                 for k in range(count):
                     distance = _distance(atoms[members[k]], atoms[i], 1.5)
                     if distance < least:
@@ -71,15 +94,15 @@ def gather(
             break
         members[count], count = nearest, count + 1
         # A neighbour's atom holds for little more than its own width.
-        shared = min(shared, 2.5 * T[44] * WINDOW * T[45] * tracks.rows[slots[nearest]].width)
+        shared = min(shared, 1.25 * tracks.rows[slots[nearest]].width)
     if shared < width:
-        _predict_all(T, tracks, slots, time, shared, atoms)
+        _predict_all(tracks, slots, time, shared, atoms)
     return shared, count
 
 
 @lean
 def end_a_twin(
-    plan: Plan, tracks: Tracks, slots: Indices, members: Indices, atoms: Doubles, time: float, width: float
+    tracks: Tracks, slots: Indices, members: Indices, atoms: Doubles, time: float, width: float
 ) -> bool:
     """End a member that has shared a senior's ridge for longer than it has earned, if there is one.
 
@@ -90,22 +113,38 @@ def end_a_twin(
         for j in members:
             other = tracks.rows[slots[j]]
             scale = min(max(track.width, other.width), 2 * min(track.width, other.width)) / width
-            omega, chirp = (atoms[i, OMEGA] - atoms[j, OMEGA]) * scale, (atoms[i, CHIRP] - atoms[j, CHIRP]) * scale**2
-            older = (other.joined, other.standing, i) > (track.joined, track.standing, j)
-            if older and overlap(omega, chirp) > _TWIN_OVERLAP * plan.tune[20]:
+            omega, chirp = (
+                (atoms[i, OMEGA] - atoms[j, OMEGA]) * scale,
+                (atoms[i, CHIRP] - atoms[j, CHIRP]) * scale**2,
+            )
+            stronger = int((other.usual - track.usual) / _OUTRANKED)
+            older = (other.joined, stronger, other.standing, i) > (track.joined, 0, track.standing, j)
+            if older and overlap(omega, chirp) > _TWIN_OVERLAP:
                 senior = j
         elapsed = abs(time - track.time) / track.width
         if senior < 0:
             track.standing, track.crowded = min(track.standing + elapsed, _MOST_STANDING), 0.0
             continue
         track.crowded += elapsed
-        if not track.joined or track.crowded * track.width > 0.5 * track.standing * max(track.width, tracks.rows[slots[senior]].width):
+        if not track.joined or track.crowded * track.width > 0.5 * track.standing * max(
+            track.width, tracks.rows[slots[senior]].width
+        ):
             track.status = ENDED
             if track.joined:
                 track.heard = time - math.copysign(track.crowded * track.width, time - track.time)
                 _absorb(tracks.rows[slots[senior]], atoms[senior], atoms[i])
             return True
     return False
+
+
+@lean
+def return_stolen(tracks: Tracks, slots: Indices, atoms: Doubles) -> None:
+    """A weak mode that swells just where a strong one passes has taken what is the strong one's."""
+    for k, slot in enumerate(slots):
+        allowed = _MOST_SWELL * math.exp(tracks.rows[slot].usual)
+        for other in slots:
+            if atoms[k, AMPLITUDE] > allowed and math.exp(tracks.rows[other].usual) > allowed:
+                atoms[k, SLOPE], atoms[k, AMPLITUDE] = 0.0, allowed
 
 
 @lean

@@ -9,7 +9,17 @@ from tscr_stream.separation.arrays import Doubles, Indices
 from tscr_stream.separation.beam import trace
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.splice import SAME_RIDGE, graft, mismatch, read_state, rewind
-from tscr_stream.separation.tracks import AMPLITUDE, CLOSED, ENDED, FREE, LIVE, STATES, UNNAMED, Tracks, nodes_of
+from tscr_stream.separation.tracks import (
+    AMPLITUDE,
+    CLOSED,
+    ENDED,
+    FREE,
+    LIVE,
+    STATES,
+    UNNAMED,
+    Tracks,
+    nodes_of,
+)
 from tscr_stream.separation.workspace import Workspace
 
 FAINT = 12.0  # log-likelihood per width, below which the follower slips now and then
@@ -22,9 +32,9 @@ def faint_slots(plan: Plan, tracks: Tracks) -> Indices:
     slots, count = np.empty(len(tracks.rows), np.int64), 0
     for slot in range(len(tracks.rows)):
         track = tracks.rows[slot]
-        if track.status != FREE and track.id != CLOSED:
-            if _strength(tracks, slot) ** 2 * plan.widest < FAINT * plan.tune[67] * track.noise:
-                slots[count], count = slot, count + 1
+        faint = _strength(tracks, slot) ** 2 * plan.widest < FAINT * track.noise
+        if faint and track.status != FREE and track.id != CLOSED:
+            slots[count], count = slot, count + 1
     return slots[:count]
 
 
@@ -61,9 +71,13 @@ def _trace_both_ways(space: Workspace, slot: int, state: Doubles, known: float) 
     for turn in range(3):
         if turn:
             known = _state_within(tracks, slot, oldest, float(not forwards), state)
-        start = max(known - _RUN_UP * plan.tune[76] * plan.widest, oldest) if forwards else min(known + _RUN_UP * plan.tune[76] * plan.widest, newest)
-        goal = newest if forwards else oldest
-        space.rows["count"][slot] = trace(plan, space.residual, state, known, start, goal, noise, nodes, space.scratch)
+        run_up = _RUN_UP * plan.widest
+        start, goal = (
+            (max(known - run_up, oldest), newest) if forwards else (min(known + run_up, newest), oldest)
+        )
+        space.rows["count"][slot] = trace(
+            plan, space.residual, state, known, start, goal, noise, nodes, space.scratch
+        )
         forwards = not forwards
 
 
@@ -91,7 +105,11 @@ def _state_within(tracks: Tracks, slot: int, oldest: float, place: float, state:
 @kernel
 def _rejoin(tracks: Tracks, before: Tracks, slot: int, seam: float) -> bool:
     nodes, history = nodes_of(tracks, slot), nodes_of(before, slot)
-    if len(nodes) < 3 or nodes[0].time > seam + 1 or mismatch(history, nodes, seam, np.empty((2, STATES))) > SAME_RIDGE:
+    if (
+        len(nodes) < 3
+        or nodes[0].time > seam + 1
+        or mismatch(history, nodes, seam, np.empty((2, STATES))) > SAME_RIDGE
+    ):
         return False
     graft(before.rows[slot], history, seam, tracks, slot, seam + 0.5 * nodes[0].width)
     return True

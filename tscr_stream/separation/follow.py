@@ -6,7 +6,7 @@ import numpy as np
 
 from tscr_stream._jit import kernel, lean
 from tscr_stream.separation.arrays import Indices, Span
-from tscr_stream.separation.crowd import end_a_twin, gather, subtract_neighbours
+from tscr_stream.separation.crowd import end_a_twin, gather, return_stolen, subtract_neighbours
 from tscr_stream.separation.joint import MOST_MEMBERS, Fit, load, solve
 from tscr_stream.separation.moments import place
 from tscr_stream.separation.motion import carry, loosen, unit
@@ -23,19 +23,22 @@ from tscr_stream.separation.tracks import (
 )
 
 HOP = 0.95  # widths
+_MODEL_ERROR = 1.35e-05  # of a mode's power: no fit is trusted further
 
 
 @kernel
-def follow(plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, direction: float, fit: Fit) -> None:
+def follow(
+    plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, direction: float, fit: Fit
+) -> None:
     """Follow the live tracks among `slots` until each has ended or stands at time `goal`."""
     members, atoms = np.empty(MOST_MEMBERS, np.int64), np.empty((len(slots), STATES))
     _reverse(tracks, slots, direction)
     while True:
-        leader, time = _next_hop(tracks, slots, goal, direction, plan.tune[46])
+        leader, time = _next_hop(tracks, slots, goal, direction)
         if leader < 0:
             break
-        width, count = gather(plan.tune, tracks, slots, leader, time, direction, atoms, members)
-        if end_a_twin(plan, tracks, slots, members[:count], atoms, time, width):
+        width, count = gather(tracks, slots, leader, time, direction, atoms, members)
+        if end_a_twin(tracks, slots, members[:count], atoms, time, width):
             continue
         window = place(span, time, width)
         load(fit, span, window)
@@ -44,8 +47,9 @@ def follow(plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, 
             for state in range(STATES):
                 fit.atoms[k, state] = atoms[members[k], state]
             members[k] = slots[members[k]]
-        precision = _prepare(plan, tracks, members[:count], time, width, fit)
+        precision = _prepare(tracks, members[:count], time, width, fit)
         solve(fit, window, count, plan.real, precision)
+        return_stolen(tracks, members[:count], fit.atoms)
         _store(tracks, members[:count], width, fit)
         loudest = 0.0
         for k in range(count):
@@ -59,14 +63,14 @@ def follow(plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, 
 
 
 @lean
-def _next_hop(tracks: Tracks, slots: Indices, goal: float, direction: float, H: float) -> tuple[int, float]:
+def _next_hop(tracks: Tracks, slots: Indices, goal: float, direction: float) -> tuple[int, float]:
     """Which of the slots is due first, or -1, and when."""
     leader, due = -1, math.inf
     for i in range(len(slots)):
         track = tracks.rows[slots[i]]
         left = direction * (goal - track.time)
         if track.status == LIVE and (left > 0 or not track.joined):
-            hops = math.ceil(left / (HOP * H * track.width)) if track.joined else 0
+            hops = math.ceil(left / (HOP * track.width)) if track.joined else 0
             time = goal if hops == 1 else track.time + direction * left / hops if hops else track.time
             if direction * time < due:
                 leader, due = i, direction * time
@@ -85,7 +89,7 @@ def _reverse(tracks: Tracks, slots: Indices, direction: float) -> None:
 
 
 @lean
-def _prepare(plan: Plan, tracks: Tracks, members: Indices, time: float, width: float, fit: Fit) -> float:
+def _prepare(tracks: Tracks, members: Indices, time: float, width: float, fit: Fit) -> float:
     """Predict the members' joint covariance, and return the weight of one sample."""
     size, noise, elapsed = len(members) * STATES, 0.0, 0.0
     for k, slot in enumerate(members):
@@ -98,12 +102,12 @@ def _prepare(plan: Plan, tracks: Tracks, members: Indices, time: float, width: f
     for k, slot in enumerate(members):
         track = tracks.rows[slot]
         since = time - track.time
-        carry(plan.tune, fit.covariance, size, k * STATES, since / width, track.width / width, fit.step)
-        loosen(plan, fit.covariance, k * STATES, track, since, width)
-        noise = max(noise, track.noise, track.misfit, 5e-6 * plan.tune[7] * track.level * width)
+        carry(fit.covariance, size, k * STATES, since / width, track.width / width, fit.step)
+        loosen(fit.covariance, k * STATES, track, since, width)
+        noise = max(noise, track.noise, track.misfit, _MODEL_ERROR * track.level * width)
         elapsed = max(elapsed, abs(since) if track.joined else 2 * width)
     # Windows overlap, so each takes the share of the evidence that its hop is owed.
-    return 2 * min(plan.tune[42] * 0.85 * elapsed / width, 1.0) / noise
+    return 2 * min(0.85 * elapsed / width, 1.0) / noise
 
 
 @lean

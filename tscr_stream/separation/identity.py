@@ -18,7 +18,6 @@ from tscr_stream.separation.tracks import (
     Tracks,
     cut,
     nodes_of,
-    overlap,
     point_at,
     release,
 )
@@ -26,8 +25,11 @@ from tscr_stream.separation.trial import attempt
 from tscr_stream.separation.workspace import Workspace
 
 _LONGEST_GAP = 5.0  # widths
-_TANGLED = 2.0  # radians per width
-_FORK_GRACE = 60.0  # log-likelihood: two steps of refinement cannot settle a fork, so its fit looks worse
+_TANGLED = 2.6  # radians per width
+# Log-likelihoods forgiven: two steps of refinement cannot settle a bridge, so its fit looks worse.
+_LINK_GRACE = 30.0
+_FORK_GRACE = 60.0
+_SWAP_GRACE = 420.0  # for each unit of strain saved
 
 
 def link(space: Workspace, tails: Indices) -> None:
@@ -35,13 +37,18 @@ def link(space: Workspace, tails: Indices) -> None:
     for tail in tails.tolist():
         head, until, since = _best_head(space.plan, space.tracks, tail, space.delivered)
         if head >= 0:
-            attempt(space, np.array([head, tail]), partial(_join, space.tracks, head, until, tail, since), 30 * space.plan.tune[69])
+            attempt(
+                space,
+                np.array([head, tail]),
+                partial(join, space.tracks, head, until, tail, since),
+                _LINK_GRACE,
+            )
 
 
 @kernel
 def _best_head(plan: Plan, tracks: Tracks, tail: int, delivered: float) -> tuple[int, float, float]:
     """The track that `tail` most likely continues, or -1, and the times between which to bridge."""
-    nodes, best, least = nodes_of(tracks, tail), (-1, 0.0, 0.0), plan.tune[53]
+    nodes, best, least = nodes_of(tracks, tail), (-1, 0.0, 0.0), 1.0
     states = np.empty((2, STATES))
     for head in range(len(tracks.rows)):
         track, theirs = tracks.rows[head], nodes_of(tracks, head)
@@ -51,7 +58,11 @@ def _best_head(plan: Plan, tracks: Tracks, tail: int, delivered: float) -> tuple
         width = max(point_at(theirs, stop).width, nodes[0].width)
         covered = _covered(tracks, head, tail, stop)
         gap, middle = (nodes[0].time - stop) / width, (nodes[0].time + stop) / 2
-        if not -4 < gap < _LONGEST_GAP * (plan.widest / width if covered else 1) or theirs[0].time > nodes[0].time - width or nodes[-1].time < stop + width:
+        if (
+            not -4 < gap < _LONGEST_GAP * (plan.widest / width if covered else 1)
+            or theirs[0].time > nodes[0].time - width
+            or nodes[-1].time < stop + width
+        ):
             continue
         until = max(min(stop, middle) - 0.3 * width, delivered + 0.3 * width)
         since = max(max(nodes[0].time, middle) + 0.3 * width, until + 0.3 * width)
@@ -68,35 +79,50 @@ def _covered(tracks: Tracks, head: int, tail: int, stop: float) -> bool:
     """Whether one track ends, and the other starts at a like strength, on the ridge of a third."""
     end, start = point_at(nodes_of(tracks, head), stop), tracks.nodes[tail, 0]
     before = point_at(nodes_of(tracks, head), max(stop - 2 * end.width, tracks.nodes[head, 0].time)).amplitude
-    after = point_at(nodes_of(tracks, tail), min(start.time + 2 * start.width, nodes_of(tracks, tail)[-1].time)).amplitude
+    after = point_at(
+        nodes_of(tracks, tail), min(start.time + 2 * start.width, nodes_of(tracks, tail)[-1].time)
+    ).amplitude
     covered = False
     for slot in range(len(tracks.rows) if 0.3 * before < after < 3 * before else 0):
         nodes = nodes_of(tracks, slot)
-        if slot != head and slot != tail and len(nodes) > 1 and nodes[0].time < stop < start.time < nodes[-1].time:
+        if (
+            slot != head
+            and slot != tail
+            and len(nodes) > 1
+            and nodes[0].time < stop < start.time < nodes[-1].time
+        ):
             over, later = point_at(nodes, stop), point_at(nodes, start.time)
-            near = max(abs(over.omega - end.omega) * end.width, abs(later.omega - start.omega) * start.width) < 4
+            near = (
+                max(abs(over.omega - end.omega) * end.width, abs(later.omega - start.omega) * start.width) < 4
+            )
             covered |= near and over.amplitude > 0.5 * before
     return covered
 
 
 @kernel
-def _join(tracks: Tracks, head: int, until: float, tail: int, since: float) -> bool:
+def join(tracks: Tracks, head: int, until: float, tail: int, since: float) -> bool:
+    """Make two tracks one."""
     graft(tracks.rows[head], nodes_of(tracks, head), until, tracks, tail, since)
     release(tracks.rows[head])
     return True
 
 
 def untangle(space: Workspace, since: float, until: float) -> None:
-    """Try the other way through each meeting of two tracks that has ended between two times."""
-    for one, other, start, stop, grace in _meetings(space.plan, space.tracks, space.delivered, since, until):
+    """Try the other way through each meeting of two tracks that has ended by `until`.
+
+    One that ended before `since` has been tried already, unless its ridges now call for it.
+    """
+    for one, other, start, stop, grace in _meetings(space.tracks, space.delivered, since, until):
         slots = np.array([one, other])
         if (space.rows["status"][slots] != FREE).all():
-            attempt(space, slots, partial(_exchange, space.tracks, space.spare, one, other, start, stop), grace)
+            attempt(
+                space, slots, partial(exchange, space.tracks, space.spare, one, other, start, stop), grace
+            )
 
 
 @kernel
 def _meetings(
-    plan: Plan, tracks: Tracks, delivered: float, since: float, until: float
+    tracks: Tracks, delivered: float, since: float, until: float
 ) -> list[tuple[int, int, float, float, float]]:
     """Pairs of tracks that may have swapped, the times to bridge, and how much the ridges favour it."""
     found = [(0, 0, 0.0, 0.0, 0.0) for _ in range(0)]
@@ -106,13 +132,13 @@ def _meetings(
             theirs = nodes_of(tracks, other)
             if len(theirs) < 2 or tracks.rows[other].id == CLOSED:
                 continue
-            met, parted, width = _last_meeting(nodes, theirs, _TANGLED * plan.tune[94], until)
+            met, parted, width = _last_meeting(nodes, theirs, _TANGLED, until)
             start = max(met, parted - 2 * width, delivered + 0.5 * width) - 0.3 * width
-            if max(since, start) < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
+            if start < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
                 kept = _strain(nodes, nodes, met, parted) + _strain(theirs, theirs, met, parted)
                 swapped = _strain(nodes, theirs, met, parted) + _strain(theirs, nodes, met, parted)
-                if swapped < kept + 1:
-                    grace = max(kept - swapped - 0.5, 0.0) * _FORK_GRACE * plan.tune[49]
+                if swapped < kept + (1 if parted > since else -0.5):
+                    grace = max(kept - swapped - 0.5, 0.0) * _SWAP_GRACE
                     found.append((one, other, start, parted + 0.3 * width, grace))
     return found
 
@@ -128,7 +154,9 @@ def _last_meeting(nodes: Records, others: Records, near: float, until: float) ->
             apart = abs(ours.omega - theirs.omega) - 0.4 * abs(ours.chirp - theirs.chirp) * node.width
             if apart * scale < near and arrived < 0:
                 # Ridges that wobble about each other are still in the same meeting.
-                arrived = met if parted > 0 and node.time < parted + 1.5 * scale else node.time - 0.35 * node.width
+                arrived = (
+                    met if parted > 0 and node.time < parted + 1.5 * scale else node.time - 0.35 * node.width
+                )
             elif apart * scale >= near and arrived >= 0:
                 if node.time <= until:
                     met, parted, width = arrived, node.time, scale
@@ -145,11 +173,14 @@ def _strain(head: Records, tail: Records, met: float, parted: float) -> float:
     chirp, new_chirp = (into.omega - past.omega) / before, (future.omega - out.omega) / after
     omega = (into.omega + chirp * half - out.omega + new_chirp * half) * past.width
     louder = math.log((abs(future.amplitude) + 1e-150) / (abs(past.amplitude) + 1e-150))
-    return math.log(1 + omega**2 / 4 + ((chirp - new_chirp) * past.width**2) ** 2) + math.log(1 + 2 * louder**2)
+    return math.log(1 + omega**2 / 4 + ((chirp - new_chirp) * past.width**2) ** 2) + math.log(
+        1 + 2 * louder**2
+    )
 
 
 @kernel
-def _exchange(tracks: Tracks, before: Tracks, one: int, other: int, start: float, stop: float) -> bool:
+def exchange(tracks: Tracks, before: Tracks, one: int, other: int, start: float, stop: float) -> bool:
+    """Give each of two tracks the other's future."""
     for head, tail in ((one, other), (other, one)):
         graft(before.rows[head], nodes_of(before, head), start, tracks, tail, stop)
     return True
@@ -160,34 +191,39 @@ def settle_forks(space: Workspace, tails: Indices) -> None:
     for tail in tails.tolist():
         head, until, since = _best_fork(space.plan, space.tracks, tail, space.delivered)
         if head >= 0:
-            fork = partial(_fork, space.tracks, space.spare, head, until, tail, since)
-            attempt(space, np.array([head, tail]), fork, _FORK_GRACE * space.plan.tune[78])
+            change = partial(fork, space.tracks, space.spare, head, until, tail, since)
+            attempt(space, np.array([head, tail]), change, _FORK_GRACE)
 
 
 @kernel
 def _best_fork(plan: Plan, tracks: Tracks, tail: int, delivered: float) -> tuple[int, float, float]:
     """A track whose past leads to `tail` better than to its own future, or -1, and the times to bridge."""
-    nodes, best, least = nodes_of(tracks, tail), (-1, 0.0, 0.0), 0.6 * plan.tune[79]
+    nodes, best, least = nodes_of(tracks, tail), (-1, 0.0, 0.0), 0.6
     for head in range(len(tracks.rows) if len(nodes) > 1 and tracks.rows[tail].id == UNNAMED else 0):
         theirs, start = nodes_of(tracks, head), nodes[0].time
         if head == tail or len(theirs) < 2 or tracks.rows[head].id == CLOSED:
             continue
-        width = point_at(theirs, start).width
+        width = math.sqrt(point_at(theirs, start).width * plan.widest)
         until, probe = max(start - 2.5 * width, delivered + 0.3 * width), start + 2 * width
-        if until > start or theirs[0].time > until - 3 * width or min(theirs[-1].time, nodes[-1].time) < probe:
+        if (
+            until > start
+            or theirs[0].time > until - 3 * width
+            or min(theirs[-1].time, nodes[-1].time) < probe
+        ):
             continue
         past, present = point_at(theirs, until - 3 * width), point_at(theirs, until)
         expected = present.omega + (present.omega - past.omega) * (probe - until) / (3 * width)
         new, own = point_at(nodes, probe), point_at(theirs, probe)
         miss, own_miss = abs(new.omega - expected) * width, abs(own.omega - expected) * width
-        alike = 0.04 * plan.tune[93] * past.amplitude < new.amplitude < 3 * past.amplitude
-        if alike and miss < 3 and miss + 1 < least * own_miss:
+        alike = 0.04 * past.amplitude < new.amplitude < 3 * past.amplitude
+        if alike and miss < 4 and miss + 1 < least * own_miss:
             best, least = (head, until, start + 0.5 * width), (miss + 1) / own_miss
     return best
 
 
 @kernel
-def _fork(tracks: Tracks, before: Tracks, head: int, until: float, tail: int, since: float) -> bool:
+def fork(tracks: Tracks, before: Tracks, head: int, until: float, tail: int, since: float) -> bool:
+    """Give `tail` the past of `head`, whose future becomes a new track."""
     graft(before.rows[head], nodes_of(before, head), until, tracks, tail, since)
     branch = tracks.rows[head]
     branch.id, branch.standing, branch.sharp[0] = UNNAMED, 2.0, False

@@ -69,16 +69,16 @@ def _copy(source: Singles, target: Singles) -> None:
 @lean
 def load(fit: Fit, span: Span, window: Window) -> None:
     """Take the samples under a window."""
-    _copy(span.real[window.low :], fit.base[0, : window.count])
-    _copy(span.imag[window.low :], fit.base[1, : window.count])
+    _copy(span.real[window.low :], fit.base[0, : window.size])
+    _copy(span.imag[window.low :], fit.base[1, : window.size])
     masses(window, fit.masses)
 
 
 @lean
 def measure_members(fit: Fit, window: Window, members: int, real: bool) -> None:
     """Update `fit.moments` for the atoms as they stand."""
-    _copy(fit.base[0], fit.rest[0, : window.count])
-    _copy(fit.base[1], fit.rest[1, : window.count])
+    _copy(fit.base[0], fit.rest[0, : window.size])
+    _copy(fit.base[1], fit.rest[1, : window.size])
     for k in range(members):
         subtract_atom(window, fit.atoms[k], real, fit.waves[k], fit.rest)
     for k in range(members):

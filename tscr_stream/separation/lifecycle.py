@@ -11,6 +11,7 @@ from tscr_stream.separation.tracks import ENDED, FREE, UNNAMED, Tracks, nodes_of
 
 _CONFIRM_MARGIN = 6.5  # log-likelihood, over the log of the cells searched
 _PRICE_OF_HASTE = 8.0  # for each factor of e by which a track's window is shorter than the widest
+_MOST_DOUBTFUL = 2
 _FEWEST_WIDTHS = 4.0
 _STANDSTILL = 0.2  # radians per widest window: a ridge that stays this near 0 Hz is the trend
 
@@ -39,14 +40,16 @@ def is_mode(plan: Plan, tracks: Tracks, slot: int) -> bool:
 def _is_sure(plan: Plan, tracks: Tracks, slot: int) -> bool:
     track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
     haste = math.log(max(plan.widest * track.widths / (nodes[-1].time - nodes[0].time), 1.0))
-    needed = plan.threshold + _CONFIRM_MARGIN * plan.tune[88 if plan.small else 16] + _PRICE_OF_HASTE * plan.tune[60] * haste
+    needed = plan.threshold + _CONFIRM_MARGIN + _PRICE_OF_HASTE * haste
     return bool(track.evidence > needed * plan.caution and track.widths > _FEWEST_WIDTHS)
 
 
 def most_doubtful(plan: Plan, tracks: Tracks) -> Indices:
-    """The unconfirmed tracks beyond the best few. Many would soak up the noise, and seem to stand out of it."""
-    slots = np.array([slot for slot in candidates(tracks).tolist() if not is_mode(plan, tracks, slot)], np.int64)
-    return slots[(-tracks.rows["evidence"][slots]).argsort(kind="stable")[round(2.4 * plan.tune[83]) :]]
+    """The unconfirmed tracks past the best few: many would soak up the noise, and then stand out of it."""
+    slots = np.array(
+        [slot for slot in candidates(tracks).tolist() if not is_mode(plan, tracks, slot)], np.int64
+    )
+    return slots[(-tracks.rows["evidence"][slots]).argsort(kind="stable")[_MOST_DOUBTFUL:]]
 
 
 @kernel

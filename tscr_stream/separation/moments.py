@@ -30,7 +30,7 @@ class Window(NamedTuple):
     """The samples under a window, which the ends of the span may cut."""
 
     low: int  # index into the span
-    count: int
+    size: int
     centre: float
     width: float
     start: float  # `u` of the first sample
@@ -55,8 +55,8 @@ def masses(window: Window, out: Doubles) -> None:
             out[n] = _WHOLE_MASSES[n] * window.width
         return
     out[:] = 0.0
-    points = min(window.count, 64)
-    stride = window.count / max(points, 1)
+    points = min(window.size, 64)
+    stride = window.size / max(points, 1)
     for i in range(points):
         u = window.start + ((i + 0.5) * stride - 0.5) / window.width
         term = (1 - (u / REACH) ** 2) ** 4 * stride
@@ -71,7 +71,7 @@ def subtract_atom(window: Window, atom: Doubles, real: bool, wave: Singles, rest
 
     Both arrays have a real row and an imaginary one.
     """
-    count, step = window.count, 1 / window.width
+    count, step = window.size, 1 / window.width
     p = shifted((atom[PHASE], atom[OMEGA], atom[CHIRP] / 2, atom[CURVE] / 6), window.start)
     oscillate((p[0], p[1] * step, p[2] * step**2, p[3] * step**3), wave[0, :count], wave[1, :count])
     envelope = (-atom[AMPLITUDE] - atom[SLOPE] * window.start, -atom[SLOPE] * step, 0.0, 0.0)
@@ -82,7 +82,7 @@ def subtract_atom(window: Window, atom: Doubles, real: bool, wave: Singles, rest
 @lean
 def measure(window: Window, rest: Singles, wave: Singles, real: bool, out: Doubles) -> None:
     """Sums of window times `uⁿ` times `rest` over `wave`: real parts in `out[0]`, imaginary in `out[1]`."""
-    count, start, step = window.count, _F(window.start), _F(1 / window.width)
+    count, start, step = window.size, _F(window.start), _F(1 / window.width)
     x, y, cosine, sine = rest[0, :count], rest[1, :count], wave[0, :count], wave[1, :count]
     a0 = a1 = a2 = a3 = a4 = a5 = b0 = b1 = b2 = b3 = b4 = b5 = _F(0)
     for i in range(count):
@@ -115,8 +115,8 @@ def cross_masses(window: Window, atom: Doubles, other: Doubles, wave: Singles, o
     )
     # The beat is slow, so a grid just fine enough for it stands in for the samples.
     beat = abs(difference[1]) + 2 * REACH * abs(difference[2]) + 3 * REACH**2 * abs(difference[3])
-    points = min(window.count, int(1.3 * beat) + 16 if window.whole else max(64, int(4 * beat)))
-    stride = window.count / max(points, 1)
+    points = min(window.size, int(1.3 * beat) + 16 if window.whole else max(64, int(4 * beat)))
+    stride = window.size / max(points, 1)
     start, step = window.start + (stride - 1) / 2 / window.width, stride / window.width
     p = shifted(difference, start)
     oscillate((p[0], p[1] * step, p[2] * step**2, p[3] * step**3), wave[0, :points], wave[1, :points])

@@ -20,7 +20,9 @@ _MOST_SEEDS = 128  # per rung and round
 # A frame holds something if a bin nears the threshold, or a whole block is well over the floor.
 _LOUD_BIN, _LOUD_BLOCK = 0.8, 4.5
 
-SEED = np.dtype([(name, "f8") for name in ("time", "width", "omega", "chirp", "amplitude", "noise", "quality")])
+SEED = np.dtype(
+    [(name, "f8") for name in ("time", "width", "omega", "chirp", "amplitude", "noise", "quality")]
+)
 
 
 class Grid(NamedTuple):
@@ -35,9 +37,9 @@ class Grid(NamedTuple):
 @lean
 def _threshold(plan: Plan, grid: Grid) -> float:
     """Noise reaches the log of the cells searched once per latency. A large search cannot afford that."""
-    margin = min(max(1.3 * (plan.threshold - 6.5), 0.0), 6.0) 
+    margin = min(max(1.3 * (plan.threshold - 6.5), 0.0), 6.0)
     if plan.small:
-        margin += 3 * (plan.tune[14] - 1) - 3.4 if grid.width == plan.widest else 3.0 * plan.tune[81]
+        margin += -3.4 if grid.width == plan.widest else 3.0  # the beam search sorts out what this lets in
     return (plan.threshold + margin) * plan.caution * math.sqrt(handicap(plan, grid.width))
 
 
@@ -60,9 +62,14 @@ def screen(
     floor = estimate_floor(powers, math.log(quietest), memory)
     frames, count, threshold = np.empty(len(centres), np.int64), 0, _LOUD_BIN * _threshold(plan, grid)
     for f in range(len(centres)):
-        loud = thorough
-        for b in range(0 if thorough else floor.shape[1]):
-            part, total, over, limit = powers[f, b * BLOCK : (b + 1) * BLOCK], np.float32(0), 0, threshold * floor[f, b]
+        loud = thorough and (plan.small or (centres[f] - round(grid.width / 2)) // plan.step % 2 == 0)
+        for b in range(0 if loud else floor.shape[1]):
+            part, total, over, limit = (
+                powers[f, b * BLOCK : (b + 1) * BLOCK],
+                np.float32(0),
+                0,
+                threshold * floor[f, b],
+            )
             for i in range(len(part)):
                 total, over = total + part[i], over + (part[i] > limit)
             loud |= over > 0 or total > _LOUD_BLOCK * BLOCK * floor[f, b]
@@ -87,7 +94,14 @@ def find_peaks(
     plane, limit = np.empty((len(CHIRPS), bins), np.float32), np.empty(bins, np.float32)
     for k, f in enumerate(frames):
         mass, noise_gain = _cut_sums(span, centres[f], grid.width)
-        _fill_plane(plan.real, grid, powers[f], chirped[k].view(np.float32), 1 / math.sqrt(quietest * noise_gain), plane)
+        _fill_plane(
+            plan.real,
+            grid,
+            powers[f],
+            chirped[k].view(np.float32),
+            1 / math.sqrt(quietest * noise_gain),
+            plane,
+        )
         for b in range(floor.shape[1]):
             limit[b * BLOCK : (b + 1) * BLOCK] = _threshold(plan, grid) * floor[f, b]
         for c in range(len(CHIRPS)):
@@ -96,7 +110,9 @@ def find_peaks(
                     seed = seeds[found if found < _MOST_SEEDS else _weakest(seeds)]
                     if found < _MOST_SEEDS or plane[c, i] / limit[i] > seed.quality:
                         seed.time, seed.width, seed.quality = centres[f], grid.width, plane[c, i] / limit[i]
-                        seed.omega = (grid.first + i + _vertex(plane[c, i - 1 : i + 2])) * 2 * math.pi / grid.size
+                        seed.omega = (
+                            (grid.first + i + _vertex(plane[c, i - 1 : i + 2])) * 2 * math.pi / grid.size
+                        )
                         seed.chirp = CHIRPS[c] / grid.width**2
                         seed.amplitude = math.sqrt(plane[c, i] * quietest * noise_gain) / mass
                         seed.noise = floor[f, i // BLOCK] * quietest
@@ -105,7 +121,9 @@ def find_peaks(
 
 
 @lean
-def _fill_plane(real: bool, grid: Grid, still: Singles, chirped: Singles, scale: float, plane: Singles) -> None:
+def _fill_plane(
+    real: bool, grid: Grid, still: Singles, chirped: Singles, scale: float, plane: Singles
+) -> None:
     for c in range(len(CHIRPS)):
         row = plane[c]
         if c == STILL:

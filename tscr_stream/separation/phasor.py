@@ -43,7 +43,7 @@ def phasor(turns: np.float32) -> tuple[np.float32, np.float32]:
 
 @lean
 def oscillate(phase: Cubic, cosine: Singles, sine: Singles) -> None:
-    """Fill the arrays with the cosine and sine of a phase in radians, to about 1e-5."""
+    """Fill the arrays with the cosine and sine of a phase in radians."""
     for start in range(0, len(cosine), _CHUNK):
         real, imag = cosine[start : start + _CHUNK], sine[start : start + _CHUNK]
         middle = len(real) // 2

@@ -4,7 +4,6 @@ Past the tuner, time counts working samples and `omega` is in radians per workin
 """
 
 import math
-import os
 from typing import NamedTuple
 
 from tscr_stream._jit import lean
@@ -18,6 +17,8 @@ WIDTH_RANGE = 200  # the widest window over the narrowest
 FEWEST_WORKING_SAMPLES = 256  # per latency
 OVERSAMPLING = 1.6  # of a decimated band, which keeps the tuner's filter short
 FILTER_REACH = 9  # working samples each side of the tuner's centre tap
+_SHORT = 0.4  # of the widest window
+DYNAMIC_RANGE = 1e-7  # the least noise, as a share of the peak power
 FEW_CELLS = 2_000
 TURN = 2**32  # the mixer's frequency is a whole number of these parts of a cycle per input sample
 
@@ -43,7 +44,6 @@ class Plan(NamedTuple):
     small: bool  # whether those are so few that every stage can afford to be thorough
     caution: float  # multiplies every detection threshold
     max_modes: int
-    tune: tuple[float, ...]
 
 
 def make_plan(request: Request) -> Plan:
@@ -56,10 +56,7 @@ def make_plan(request: Request) -> Plan:
     widest = latency / WIDTHS_PER_LATENCY
     delay = FILTER_REACH + 1 if decimation > 1 else 0
     cells = 9 * latency * (high - low) / (2 * math.pi)
-    tune = [1.0] * 96
-    for item in os.environ.get("TUNE", "").split():
-        tune[int(item.split("=")[0])] = float(item.split("=")[1])
-    step = int(latency / STEPS_PER_LATENCY / tune[87])
+    step = int(latency / STEPS_PER_LATENCY)
     return Plan(
         rate=request.rate,
         decimation=decimation,
@@ -79,14 +76,13 @@ def make_plan(request: Request) -> Plan:
         small=cells < FEW_CELLS,
         caution=10 ** (-request.sensitivity / 10),
         max_modes=request.max_modes,
-        tune=tuple(tune),
     )
 
 
 @lean
 def handicap(plan: Plan, width: float) -> float:
-    """By how much more a mode must exceed the noise in a short window, where a band of noise is a ridge too."""
-    return min(max(0.4 * plan.tune[91] * plan.widest / width, 1.0) ** 1.3, 8.0 * plan.tune[92])
+    """How much louder a mode must be in a short window, where a band of noise is a ridge too."""
+    return min(max(_SHORT * plan.widest / width, 1.0) ** 1.3, 8.0)
 
 
 def _tuning(request: Request) -> tuple[int, int, bool]:

@@ -25,7 +25,7 @@ _NO_SEEDS = np.empty(0, SEED)
 
 
 class Rung:
-    """The search at one width. Unless it is `thorough`, it tries chirps only in frames that hold something."""
+    """The search at one width. It tries chirps in frames that hold something; if `thorough`, in more."""
 
     def __init__(self, plan: Plan, width: float, hop: float, thorough: bool) -> None:
         self._plan, self._hop, self._thorough = plan, max(1, round(hop * width)), thorough
@@ -38,7 +38,10 @@ class Rung:
         self._still = _parts(window[None] + 0j)
         low, high = plan.low, plan.high
         if plan.real:
-            low, high = max(low, (3.5 if width == plan.widest else 7.0) / width), min(high, math.pi - 2 / width)
+            low, high = (
+                max(low, (3.5 if width == plan.widest else 7.0) / width),
+                min(high, math.pi - 2 / width),
+            )
         first, last = math.floor(low * size / math.tau) - 1, math.ceil(high * size / math.tau) + 1
         last = min(last, size // 2 if plan.real else first + size + 1)
         self.grid = Grid(width, size, first, max(last + 1 - first, 0))
@@ -67,7 +70,9 @@ class Rung:
             return _NO_SEEDS
         self._next_memory = self._memory.copy()
         still = self.spectra(span, centres, chirped=False)
-        powers, floor, frames = screen(plan, self.grid, still, centres, span, quietest, self._next_memory, self._thorough)
+        powers, floor, frames = screen(
+            plan, self.grid, still, centres, span, quietest, self._next_memory, self._thorough
+        )
         if not len(frames):
             return _NO_SEEDS
         chirped = self.spectra(span, centres[frames], chirped=True)

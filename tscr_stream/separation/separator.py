@@ -191,6 +191,12 @@ def warm_up(method: Method = "track") -> None:
     time = np.arange(1024) / 256
     chirps = np.exp(2j * np.pi * (20 + 4 * time) * time) + np.exp(2j * np.pi * (52 - 4 * time) * time)
     separate(chirps.real, 256, band=(8, 100), latency=1.0, method=method)
+    if method == "track":
+        from tscr_stream.separation.tracker import Tracker
+
+        tracker = Tracker(make_request(256, band=(8, 100), latency=1.0), 0, itertools.count())
+        tracker.push(np.ascontiguousarray(chirps.real[:400]))
+        tracker.rehearse()
     separate(np.repeat(chirps, 8), 2048, band=(8, 100), latency=1.0, method=method)
 
 

@@ -11,7 +11,7 @@ OF_AMPLITUDE, OF_PHASE = 0, 1
 _DIFFERENCES = ((1.0, -2.0, 1.0, 0.0, 0.0), (1.0, -4.0, 6.0, -4.0, 1.0))
 _ORDER = (2, 4)
 # Logs of the penalty over the data's weight per knot: the range, and the stride of the search.
-_SLACKEST, _STIFFEST, _STRIDE = (-2.0, -4.5), (12.0, 17.0), (0.9, 1.4)
+_SLACKEST, _STIFFEST, _STRIDE = (-0.8, -0.9), (12.0, 17.0), (0.9, 1.4)
 _PROBES = (5.0, 1.0), (9.0, 3.0)
 
 
@@ -77,7 +77,7 @@ def _deviance(system: System, kind: int, penalty: float, variance: float) -> flo
 
 
 @lean
-def choose_stiffness(system: System, kind: int, stiffness: float, scale: float, variance: float, T: float) -> float:
+def choose_stiffness(system: System, kind: int, stiffness: float, scale: float, variance: float) -> float:
     """Walk downhill from `stiffness`, the log of the penalty over `scale`, to the most likely one."""
     best = _deviance(system, kind, scale * math.exp(stiffness), variance)
     # Stiff curves are all alike, so a walk from among them would not notice a change in the signal.
@@ -90,7 +90,7 @@ def choose_stiffness(system: System, kind: int, stiffness: float, scale: float, 
         moved = False
         while True:
             trial = stiffness + direction * _STRIDE[kind]
-            if not _SLACKEST[kind] * T <= trial <= _STIFFEST[kind]:
+            if not _SLACKEST[kind] <= trial <= _STIFFEST[kind]:
                 break
             deviance = _deviance(system, kind, scale * math.exp(trial), variance)
             # Where the data cannot tell, the smoother curve wins.

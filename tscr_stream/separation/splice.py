@@ -25,7 +25,6 @@ from tscr_stream.separation.tracks import (
 
 SAME_RIDGE = 2.0  # a mismatch
 _RESUMED_CREDIT = 7.0
-_T = (1.0,) * 64
 
 
 @lean
@@ -73,12 +72,16 @@ def read_state(nodes: Records, time: float, state: Doubles) -> float:
     first, last = nodes[0].time, nodes[-1].time
     reach = min(point_at(nodes, time).width, (last - first) / 2)
     centre = min(max(time, first + reach), last - reach)
-    before, point, after = point_at(nodes, centre - reach), point_at(nodes, centre), point_at(nodes, centre + reach)
+    before, point, after = (
+        point_at(nodes, centre - reach),
+        point_at(nodes, centre),
+        point_at(nodes, centre + reach),
+    )
     state[AMPLITUDE], state[SLOPE] = abs(point.amplitude) + 1e-150, 0.0
     state[PHASE], state[OMEGA] = point.phase + (math.pi if point.amplitude < 0 else 0.0), point.omega
     state[CHIRP] = (after.omega - before.omega) / (2 * reach)
     state[CURVE] = (after.omega - 2 * point.omega + before.omega) / (reach**2 + 0.3 * point.width**2)
-    advance(_T, state, time - centre, point.width)
+    advance(state, time - centre, point.width)
     return point.width
 
 

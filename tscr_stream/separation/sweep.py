@@ -14,37 +14,38 @@ from tscr_stream.separation.splice import SAME_RIDGE, copy_state, graft, mismatc
 from tscr_stream.separation.tracks import FREE, STATES, UNNAMED, Tracks, cut, nodes_of, onset, release, trim
 from tscr_stream.separation.workspace import Workspace
 
+_WIDEN = 1.3  # a track that was fitted beside an unknown neighbour has too short a width
 _FIRST_STANDING = 2.0  # widths
 
 
-def forwards(space: Workspace, slots: Indices, widen: float) -> bool:
-    """Sweep from each track's start, with its width scaled by `widen`."""
-    _line_up(space.plan, space.tracks, slots, space.delivered, 1.0, widen)
+def forwards(space: Workspace, slots: Indices) -> bool:
+    """Sweep from each track's start."""
+    _line_up(space.plan, space.tracks, slots, space.delivered, 1.0)
     space.follow(slots, space.frontier, 1.0)
     trim(space.tracks, slots, -math.inf, space.delivered)
     return True
 
 
-def backwards(space: Workspace, slots: Indices, widen: float) -> bool:
+def backwards(space: Workspace, slots: Indices) -> bool:
     """Sweep from each track's end; fail unless every published track is met where it was left."""
-    _line_up(space.plan, space.tracks, slots, space.delivered, -1.0, widen)
+    _line_up(space.plan, space.tracks, slots, space.delivered, -1.0)
     space.follow(slots, space.delivered, -1.0)
     return _hand_back(space.tracks, space.spare, slots, space.delivered)
 
 
 @kernel
-def _line_up(plan: Plan, tracks: Tracks, slots: Indices, delivered: float, direction: float, widen: float) -> None:
+def _line_up(plan: Plan, tracks: Tracks, slots: Indices, delivered: float, direction: float) -> None:
     for slot in slots:
         track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
         if track.status == FREE:
             continue
         # A track's very ends are its least sure part.
         start, stop = nodes[0].time, nodes[-1].time
-        margin = min(plan.tune[23] * nodes[0 if direction > 0 else -1].width, (stop - start) / 2)
+        margin = min(nodes[0 if direction > 0 else -1].width, (stop - start) / 2)
         time = min(max(start + margin if direction > 0 else stop - margin, delivered + 2), stop)
         if direction < 0 or track.id == UNNAMED:
             track.standing = _FIRST_STANDING
-        rewind(tracks, slot, time, direction, widen, plan.widest)
+        rewind(tracks, slot, time, direction, _WIDEN, plan.widest)
 
 
 @kernel

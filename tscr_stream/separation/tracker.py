@@ -13,7 +13,8 @@ from tscr_stream.separation.engine import Samples
 from tscr_stream.separation.faint import any_clear
 from tscr_stream.separation.impulses import blank_impulses
 from tscr_stream.separation.peaks import SEED
-from tscr_stream.separation.plan import make_plan
+from tscr_stream.separation.plan import DYNAMIC_RANGE, make_plan
+from tscr_stream.separation.rehearsal import rehearse_repairs
 from tscr_stream.separation.request import Request
 from tscr_stream.separation.search import make_ladder
 from tscr_stream.separation.tracks import FREE, OMEGA, trim
@@ -21,7 +22,6 @@ from tscr_stream.separation.trend import remove_trend
 from tscr_stream.separation.tuner import Tuner
 from tscr_stream.separation.workspace import Workspace
 
-_DYNAMIC_RANGE = 1e-7  # the least noise, as a share of the peak power
 _ROUNDS = 3  # of the search in one pass: taking out strong modes bares weak ones
 _LAST_STEPS = 3  # of refinement, for the samples that no later pass will see
 
@@ -56,6 +56,10 @@ class Tracker:
     def finish(self) -> list[Mode]:
         return self._pass(self._tuner.remaining, final=True)
 
+    def rehearse(self) -> None:
+        """Compile the kernels that a signal may not call for. There must be two tracks."""
+        rehearse_repairs(self._space)
+
     def _pass(self, count: int, final: bool) -> list[Mode]:
         plan, space = self._plan, self._space
         self._now += count
@@ -63,7 +67,7 @@ class Tracker:
         self._held = np.concatenate([self._held, self._tuner.take(count)])[oldest - self._now :]
         frontier = self._now if final else self._now - plan.lookahead
         deliver = self._now if final else self._now - plan.lag
-        if frontier < 8 or not (final or deliver > -plan.step * plan.tune[30]):
+        if frontier < 8 or not (final or deliver > -plan.step):
             return []
         signal = self._condition(oldest)
         space.follow(space.used(), float(frontier), 1.0, signal)
@@ -78,37 +82,48 @@ class Tracker:
             space.plan = plan._replace(small=not any_clear(plan, space.tracks))
         self._search(frontier, final)
         if space.plan.small:
-            repair.mend_faint(space, (0.5, 0.2, 0.8))
+            repair.mend_faint(space)
         # A meeting is judged once the tracks have had room to part.
         parted = frontier - 2 * plan.widest
-        if plan.tune[89] > .5: identity.untangle(space, self._untangled, frontier if final else parted)
+        identity.untangle(space, self._untangled, frontier if final else parted)
         self._untangled = parted
         for _ in range(_LAST_STEPS if final else 0):
             space.refine(space.used())
         lifecycle.drop_failures(space.plan, space.tracks, space.delivered)
-        return self._courier.deliver(deliver, self._tuner.received, final) if deliver > space.delivered else []
+        return (
+            self._courier.deliver(deliver, self._tuner.received, final) if deliver > space.delivered else []
+        )
 
     def _condition(self, oldest: int) -> Span:
         plan, held = self._plan, self._held
         real, imag = np.empty(len(held), np.float32), np.zeros(len(held), np.float32)
         if plan.real:
-            remove_trend(held, max(64.0, min(5 * plan.widest, 25 / max(plan.low, 1e-9))), real)
+            remove_trend(held.real, max(64.0, min(5 * plan.widest, 25 / max(plan.low, 1e-9))), real)
         else:
             real[:], imag[:] = held.real, held.imag
         signal = Span(oldest, real, imag)
         blank_impulses(signal)
         peak = float(max(np.abs(real).max(), np.abs(imag).max()))
-        self._space.quietest = max(peak**2 * _DYNAMIC_RANGE, 1e-70)
+        self._space.quietest = max(peak**2 * DYNAMIC_RANGE, 1e-60)
         return signal
 
     def _search(self, frontier: int, final: bool) -> None:
-        space, tried = self._space, set()
-        frames = [(rung, rung.centres(space.plan, int(space.delivered), frontier, final)) for rung in self._ladder]
+        space = self._space
+        tried: set[tuple[float, float, int]] = set()
+        frames = [
+            (rung, rung.centres(space.plan, int(space.delivered), frontier, final)) for rung in self._ladder
+        ]
         for _ in range(_ROUNDS):
-            found = [rung.seeds(space.plan, space.residual, centres, space.quietest) for rung, centres in frames]
+            found = [
+                rung.seeds(space.plan, space.residual, centres, space.quietest) for rung, centres in frames
+            ]
             self._read_floor()
             # A peak that started nothing in one round would start nothing in the next.
-            fresh = {(t, w, round(omega * w)): (t, w, omega, *rest) for part in found for t, w, omega, *rest in part.tolist()}
+            fresh = {
+                (t, w, round(omega * w)): (t, w, omega, *rest)
+                for part in found
+                for t, w, omega, *rest in part.tolist()
+            }
             seeds = [seed for key, seed in fresh.items() if key not in tried]
             tried.update(fresh)
             if not seeds or not self._start(np.array(seeds, SEED)):

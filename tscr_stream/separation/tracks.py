@@ -1,6 +1,7 @@
 """The table of tracks, and the curves through their nodes.
 
-A track is a mode in the making. Its phase and amplitude are the cubic Hermite curves through its
+A track is a mode in the making, and its width is the time over which a cubic phase describes it.
+Its phase and amplitude are the cubic Hermite curves through its
 nodes, which the follower appends and the refinement rewrites. Noise is the variance of one complex
 sample, which for real input is four times that of the real one.
 """
@@ -29,7 +30,7 @@ NODE = np.dtype(
         ("omega", "f8"),
         ("amplitude", "f8"),
         ("slope", "f8"),
-        ("width", "f4"),  # of the follower's window
+        ("width", "f4"),
         ("snr", "f4"),
         ("omega_error", "f4"),
         ("amplitude_error", "f4"),
@@ -59,6 +60,7 @@ TRACK = np.dtype(
         ("standing", "f8"),  # widths for which it has had a ridge to itself
         ("crowded", "f8"),  # widths since it last had
         ("level", "f8"),  # recent peak power
+        ("usual", "f8"),  # log of its amplitude, averaged while it had a ridge to itself
         ("credit", "f8"),  # log-likelihood in hand, spent while coasting
         ("heard", "f8"),  # when it was last above the noise
         # The refinement's.
@@ -125,7 +127,12 @@ def locate(nodes: Records, time: float) -> int:
 @lean
 def _hermite(value: float, slope: float, end_value: float, end_slope: float, length: float) -> Cubic:
     chord = (end_value - value) / length
-    return value, slope, (3 * chord - 2 * slope - end_slope) / length, (slope + end_slope - 2 * chord) / length**2
+    return (
+        value,
+        slope,
+        (3 * chord - 2 * slope - end_slope) / length,
+        (slope + end_slope - 2 * chord) / length**2,
+    )
 
 
 @lean
@@ -230,6 +237,12 @@ def used_slots(tracks: Tracks) -> Indices:
     for slot in range(len(tracks.rows)):
         slots[count], count = slot, count + (tracks.rows[slot].status != FREE)
     return slots[:count]
+
+
+@lean
+def skirt_share(omega: float) -> float:
+    """How much of a mode's skirt is left this far from its ridge, in radians per width."""
+    return math.exp(-((omega / 6) ** 2))
 
 
 @lean

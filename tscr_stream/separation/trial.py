@@ -18,9 +18,10 @@ from tscr_stream.separation.tracks import FREE, LIVE, UNNAMED, Tracks, nodes_of,
 from tscr_stream.separation.workspace import Workspace
 from tscr_stream.separation.worth import PRICE_OF_FREEDOM
 
-_MODEL_ERROR = 0.5  # of a mode's skirt: differences in fit below this decide nothing
+_MODEL_ERROR = 0.335  # of a mode's skirt: differences in fit below this decide nothing
 _PRICE_OF_A_BREAK = 15.0  # for ending a published mode
-_PRICE_OF_A_BEND = 3.0  # per width
+_PRICE_OF_A_NAME = 1e6  # for losing one altogether
+_PRICE_OF_A_BEND = 1.05  # per width
 
 
 def attempt(space: Workspace, slots: Indices, change: Callable[[], bool], grace: float = 0.0) -> bool:
@@ -36,7 +37,9 @@ def attempt(space: Workspace, slots: Indices, change: Callable[[], bool], grace:
         space.subtract(slots)
         space.refine(slots)
         space.refine(slots)
-        new_noise, new_energy, new_price, _ = _account(space.plan, space.tracks, slots, residual, space.delivered, width)
+        new_noise, new_energy, new_price, _ = _account(
+            space.plan, space.tracks, slots, residual, space.delivered, width
+        )
         noise = min(math.sqrt(noise * new_noise), 2 * noise, 2 * new_noise)
         if (new_energy - energy) / noise + new_price - price < grace - 0.5:
             return True
@@ -62,14 +65,17 @@ def _account(
                 power += node.amplitude**2 * node.width / len(nodes)
                 mean_width += node.width / len(nodes)
             most, own = max(most, power), mean_width if power > most else own
-            error = max(error, _MODEL_ERROR * plan.tune[22] * track.skirt * power)
+            error = max(error, _MODEL_ERROR * track.skirt * power)
             # A track that has not earned its place may yet be dropped, so it costs only what it has earned.
             earned = max(track.evidence, 0.0) if track.id == UNNAMED else math.inf
-            price += min(plan.threshold * plan.tune[51], earned) + PRICE_OF_FREEDOM * (0.6 * plan.tune[84] if plan.small else plan.tune[50]) * track.freedom
-            price += _PRICE_OF_A_BREAK * plan.tune[52] * (track.id >= 0 and track.status != LIVE)
+            price += (
+                min(plan.threshold, earned) + PRICE_OF_FREEDOM * (0.6 if plan.small else 1.0) * track.freedom
+            )
+            price += _PRICE_OF_A_BREAK * (track.id >= 0 and track.status != LIVE)
+            price -= _PRICE_OF_A_NAME * (track.id >= 0)
     width = width or own
     for slot in slots[: len(slots) if most > FAINT * noise else 0]:
-        price += _PRICE_OF_A_BEND * plan.tune[77] * _bends(nodes_of(tracks, slot), width, delivered)
+        price += _PRICE_OF_A_BEND * _bends(nodes_of(tracks, slot), width, delivered)
     for i in range(len(residual.real)):
         energy += np.float64(residual.real[i]) ** 2 + np.float64(residual.imag[i]) ** 2
     return noise + error, energy * (2 if plan.real else 1), price, width

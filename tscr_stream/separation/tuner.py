@@ -49,7 +49,7 @@ class Tuner:
 
     def take(self, count: int) -> NDArray[Any]:
         """The next working samples. Past either end, the input is mirrored so that a trend runs on."""
-        held = np.concatenate(self._blocks)
+        held: NDArray[Any] = np.concatenate(self._blocks)
         before, after = self._reach if self._made == 0 else 0, max(0, self.inputs_needed(count))
         if before or after:
             held = np.pad(held, (before, after), mode="reflect", reflect_type="odd")
@@ -70,7 +70,8 @@ class Tuner:
         parts, samples = np.empty((len(self._taps), count)), np.ascontiguousarray(samples)
         for taps, part in zip(self._taps, parts, strict=True):
             _decimate(samples, taps, self._plan.decimation, part)
-        return parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
+        filtered: NDArray[Any] = parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
+        return filtered
 
 
 def _design(plan: Plan, iq: bool, reach: int) -> list[Doubles]:

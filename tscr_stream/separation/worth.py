@@ -15,7 +15,9 @@ from tscr_stream.separation.tracks import ENDED, LIVE, UNNAMED, Tracks, cut, nod
 PRICE_OF_FREEDOM = 1.5  # per fitted parameter; fitting noise earns a third of this
 _MOST_GAIN = 8.0  # per width: a burst of noise can be as loud as it likes, but is never smooth
 _UPKEEP = 0.5  # per width, for the ends of a track to be kept
-_MOST_LOSS = 14.0  # before a live track is given up
+_MOST_LOSS = 23.8  # before a live track is given up
+_LAST_CHANCE = 5.0
+_SKIRT_PER_BEND = 1.4
 _LEAST_SKIRT, _MOST_SKIRT = 0.003, 0.2
 
 
@@ -25,22 +27,28 @@ def _hope(plan: Plan, track: Record) -> float:
 
     In a narrow band, faint modes not yet found swell the noise by which the first of them is judged.
     """
-    return 1.1 * plan.tune[80] if plan.small and track.id == UNNAMED else 1.0
+    return 1.1 if plan.small and track.id == UNNAMED else 1.0
 
 
 @lean
-def measure_skirt(plan: Plan, track: Record, amplitude: Doubles) -> None:
+def measure_skirt(track: Record, amplitude: Doubles) -> None:
     """A mode whose amplitude is rough at the scale of its window spreads beyond its model too."""
     bends, power = 0.0, 1e-300
     for i in range(1, len(amplitude) - 1):
         bends += (amplitude[i - 1] - 2 * amplitude[i] + amplitude[i + 1]) ** 2
         power += amplitude[i] ** 2
-    track.skirt = min(_LEAST_SKIRT * plan.tune[26] + 2 * plan.tune[54] * bends / power, _MOST_SKIRT * plan.tune[55])
+    track.skirt = min(_LEAST_SKIRT + _SKIRT_PER_BEND * bends / power, _MOST_SKIRT)
 
 
 @lean
 def appraise(
-    plan: Plan, track: Record, nodes: Records, samples: Records, amplitude: Doubles, gram: Doubles, covariance: Doubles
+    plan: Plan,
+    track: Record,
+    nodes: Records,
+    samples: Records,
+    amplitude: Doubles,
+    gram: Doubles,
+    covariance: Doubles,
 ) -> None:
     """Set the nodes' worth. There is one node per knot, and the bands hold both splines."""
     intervals, count = len(nodes) - 1, len(amplitude)
@@ -53,18 +61,23 @@ def appraise(
             freedom += (2 if d else 1) * gram[i, d] * covariance[i, d]
         track.freedom += freedom
     noise = max(track.noise, min(track.floor, (4 if plan.small else 2) * track.noise))
-    hope = _hope(plan, track)
+    hope, widths = _hope(plan, track), 0.0
+    for sample in samples:
+        widths += sample.mass / sample.width
     for j, sample in enumerate(samples):
         first, basis = basis_at((sample.time - nodes[0].time) / spacing, intervals)
         fitted, seen = combine(amplitude, first, basis), sample.amplitude + sample.rest.real
-        rival = handicap(plan, sample.width) * noise * sample.mass / (sample.weight + 1e-9) + sample.width * sample.skirt
-        limit = sample.width * fitted**2 / (_MOST_GAIN * plan.tune[56])
+        rival = (
+            handicap(plan, sample.width) * noise * sample.mass / (sample.weight + 1e-9)
+            + sample.width * sample.skirt
+        )
+        limit = sample.width * fitted**2 / (_MOST_GAIN)
         own = 1 - sample.overlap**2 if track.id == UNNAMED else 1.0
         gain = hope * own * sample.mass * fitted * (2 * seen - fitted) / max(rival, limit)
-        gain -= PRICE_OF_FREEDOM * plan.tune[57] * track.freedom / len(samples)
+        gain -= PRICE_OF_FREEDOM * track.freedom * sample.mass / sample.width / widths
         # Under a neighbour's skirt a published mode cannot be heard, and its silence says nothing.
         if track.id != UNNAMED and sample.width * sample.skirt > noise:
-            gain = max(gain, (2.4 - plan.tune[70]) * _UPKEEP * sample.mass / sample.width)
+            gain = max(gain, 1.4 * _UPKEEP * sample.mass / sample.width)
         nodes[j // 2].worth += gain / 2
         nodes[(j + 1) // 2].worth += gain / 2
 
@@ -78,10 +91,14 @@ def keep_the_best(plan: Plan, tracks: Tracks, slot: int, delivered: float) -> No
     for i, node in enumerate(nodes):
         if total < 0 and track.id == UNNAMED:
             total, begun = 0.0, i
-        total += node.worth - (1 if track.id == UNNAMED else 2 * plan.tune[85]) * _UPKEEP * plan.tune[58] * plan.caution * spacing / node.width
+        total += (
+            node.worth - (1 if track.id == UNNAMED else 2) * _UPKEEP * plan.caution * spacing / node.width
+        )
         if total > best or (track.id != UNNAMED and node.time <= delivered):
             best, first, last = total, begun, i
-    if track.status == LIVE and best - total > _MOST_LOSS * plan.tune[59]:
+    # Once a silence starts to be delivered, the mode's true end can no longer be marked.
+    due = track.id != UNNAMED and nodes[last].time < delivered + plan.step
+    if track.status == LIVE and best - total > (_LAST_CHANCE if due else _MOST_LOSS):
         track.status = ENDED
     # One node more is kept at each end, for the foot of a ramp.
     first = 0 if track.sharp[0] else max(first - 1, 0)
@@ -90,9 +107,9 @@ def keep_the_best(plan: Plan, tracks: Tracks, slot: int, delivered: float) -> No
     for node in nodes[first : last + 1]:
         track.evidence += node.worth
         track.widths += spacing / node.width
-    hoped, price = track.evidence, PRICE_OF_FREEDOM * plan.tune[57] * track.freedom * (last + 1 - first) / len(nodes)
+    hoped, price = track.evidence, PRICE_OF_FREEDOM * track.freedom * (last + 1 - first) / len(nodes)
     track.evidence = (hoped + price) / _hope(plan, track) - price
-    if track.id == UNNAMED and hoped < 0:
+    if (track.id == UNNAMED and hoped < 0) or not math.isfinite(hoped):
         release(track)
     elif first > 0 or last < len(nodes) - 1:
         stop = nodes[last].time if track.id == UNNAMED else max(nodes[last].time, delivered + 3)

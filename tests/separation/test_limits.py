@@ -1,0 +1,54 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks import scenes
+from benchmarks.accuracy import calibration
+from benchmarks.scenes import compose, score, times
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize("limit", [1, 2, 3])
+def test_max_modes_keeps_the_strongest(limit):
+    rng, t = np.random.default_rng(0), times(2)
+    ridges = [1500 + 50 * t, 500 + 80 * t, 2500 - 60 * t, 1000 + 0 * t]
+    scene = compose(rng, ridges, [1, 0.5, 0.25, 0.12]).with_noise(rng, 30)
+    modes = scene.separate(max_modes=limit)
+    assert len(modes) == limit
+    assert score(scene, modes).errors[:limit].max() < 0.1
+
+
+@pytest.mark.parametrize("snr_db", [0, 10])
+def test_the_amplitudes_intervals_hold_under_vibrato(snr_db):
+    assert 0.9 <= calibration(scenes.vibrato, snr_db, seeds=3)[1].coverage <= 0.99
+
+
+_LATE_KERNELS = """
+import sys
+import numba.extending
+import numpy as np
+from benchmarks.scenes import SCENES
+from tscr_stream.separation.separator import separate, warm_up
+
+def loaded():
+    modules = [module for name, module in sys.modules.items() if name.startswith("tscr_stream")]
+    kernels = {value for module in modules for value in vars(module).values() if numba.extending.is_jitted(value)}
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
+warm_up()
+before = loaded()
+for make in SCENES:
+    make(np.random.default_rng(0)).separate()
+faint = np.cos(np.arange(4000)) + np.random.default_rng(0).normal(0, 1, 4000)
+separate(faint, 256, band=(8, 100), latency=1.0)
+print(*sorted(name for name, _ in loaded() - before))
+"""
+
+
+def test_no_kernel_is_left_to_compile_after_warming_up():
+    run = subprocess.run(
+        [sys.executable, "-c", _LATE_KERNELS], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    assert run.stdout.split() == []
