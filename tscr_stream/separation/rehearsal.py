@@ -6,6 +6,7 @@ import numpy as np
 
 from tscr_stream.separation import faint, identity, repair, sweep
 from tscr_stream.separation.peaks import SEED
+from tscr_stream.separation.tracks import UNNAMED
 from tscr_stream.separation.trial import attempt
 from tscr_stream.separation.workspace import Workspace
 
@@ -24,5 +25,7 @@ def rehearse_repairs(space: Workspace) -> None:
         partial(faint.retrace, space, one, 0.5),
     ):
         attempt(space, slots, change, grace=-np.inf)
+    space.rows["id"][one] = UNNAMED
+    attempt(space, slots, partial(faint.retrace, space, one, 0.5), grace=-np.inf)
     repair.hidden_by(tracks, one, np.empty(0, SEED))
     repair.mend_faint(space)
