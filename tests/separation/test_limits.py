@@ -34,7 +34,8 @@ from tscr_stream.separation.separator import separate, warm_up
 
 def loaded():
     modules = [module for name, module in sys.modules.items() if name.startswith("tscr_stream")]
-    kernels = {value for module in modules for value in vars(module).values() if numba.extending.is_jitted(value)}
+    values = [value for module in modules for value in vars(module).values()]
+    kernels = set(filter(numba.extending.is_jitted, values))
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
 warm_up()

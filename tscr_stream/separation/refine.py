@@ -17,7 +17,7 @@ from tscr_stream.separation.worth import appraise, keep_the_best, measure_skirt
 
 _KNOT_SPACING = 0.7  # widths
 _DAMPING = 0.1  # per squared radian and sample: holds the phase where the mode has faded
-_UNCOUNTED = 1.22  # for the error in the penalty and in the neighbours; measured by simulation
+_UNCOUNTED = 1.2  # for the error in the penalty and in the neighbours; measured by simulation
 _AT_KNOT = (1 / 6, 4 / 6, 1 / 6, 0.0), (0.0, 1 / 6, 4 / 6, 1 / 6)
 _SLOPE_AT_KNOT = (-0.5, 0.0, 0.5, 0.0), (0.0, -0.5, 0.0, 0.5)
 
