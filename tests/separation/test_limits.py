@@ -1,23 +1,11 @@
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from benchmarks import scenes
 from benchmarks.accuracy import calibration
-from benchmarks.scenes import compose, score, times
 from tests.support import ROOT
-
-
-@pytest.mark.parametrize("limit", [1, 2, 3])
-def test_max_modes_keeps_the_strongest(limit):
-    rng, t = np.random.default_rng(0), times(2)
-    ridges = [1500 + 50 * t, 500 + 80 * t, 2500 - 60 * t, 1000 + 0 * t]
-    scene = compose(rng, ridges, [1, 0.5, 0.25, 0.12]).with_noise(rng, 30)
-    modes = scene.separate(max_modes=limit)
-    assert len(modes) == limit
-    assert score(scene, modes).errors[:limit].max() < 0.1
 
 
 @pytest.mark.parametrize("snr_db", [0, 10])

@@ -9,12 +9,13 @@ from benchmarks.scenes import compose, score, times
 
 
 @pytest.mark.parametrize("limit", [1, 2, 3])
-def test_max_modes_delivers_that_many_true_modes(limit):
+def test_max_modes_delivers_that_many_of_the_strongest_modes(limit):
     rng, t = np.random.default_rng(0), times(2)
     ridges = [1500 + 50 * t, 500 + 80 * t, 2500 - 60 * t, 1000 + 0 * t]
     scene = compose(rng, ridges, [1, 0.5, 0.25, 0.12]).with_noise(rng, 30)
     modes = scene.separate(max_modes=limit)
     assert len(modes) == np.sum(score(scene, modes).errors < 0.1) == limit
+    assert score(scene, modes).errors[:limit].max() < 0.1
 
 
 def test_max_modes_limits_modes_at_once_and_not_in_all():
