@@ -80,6 +80,7 @@ def sockets():
 
     def make(kind):
         made.append(context.socket(kind))
+        made[-1].linger = 0
         made[-1].rcvtimeo = made[-1].sndtimeo = 300_000
         return made[-1]
 

@@ -92,6 +92,17 @@ def test_the_timeout_names_the_endpoint():
     publisher.close()
 
 
+def test_a_subscriber_that_leaves_as_the_run_ends_does_not_hang_it(monkeypatch):
+    monkeypatch.setattr(publishing, "_LINGER_MS", 10)
+    for _ in range(300):
+        publisher = Publisher(ANY_LOCAL_PORT)
+        subscription = Subscription(publisher.endpoint, MODE_KINDS)
+        assert subscription.receive(0.001) is None
+        subscription.close()
+        publisher.close()
+    Publisher(publisher.endpoint).close()  # the port is free again
+
+
 def test_the_picture_is_computed_only_while_someone_wants_it(monkeypatch):
     blocks = []
     monkeypatch.setattr(Spectrogram, "push", lambda _, block: blocks.append(block.start))

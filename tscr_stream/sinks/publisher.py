@@ -26,6 +26,8 @@ class Publisher:
         # XPUB is a PUB that shows its subscriptions.
         self._socket: Socket = self._context.socket(zmq.XPUB)
         self._socket.setsockopt(zmq.SNDHWM, QUEUED_MESSAGES)
+        # Connections copy this at `bind`. Set any later, a subscriber that leaves can hang `close` for ever.
+        self._socket.setsockopt(zmq.LINGER, _LINGER_MS)
         try:
             self.endpoint = bind(self._socket, endpoint)
         except UserError:
@@ -57,7 +59,7 @@ class Publisher:
 
     def close(self) -> None:
         self._socket.send_multipart(wire.encode_done(self._run, self._sent))
-        self._context.destroy(linger=_LINGER_MS)
+        self._context.destroy()
 
     def _draw(self, stream: Stream, block: Input) -> None:
         if not self.wanted(wire.topic("spectrum", stream.name)):
