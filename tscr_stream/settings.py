@@ -67,6 +67,12 @@ def _filled(value: str) -> str:
     return value
 
 
+def _column(value: object) -> int | str:
+    if isinstance(value, str) and not _NUMBER.fullmatch(value.strip()):
+        return _filled(value)
+    return _whole(value)
+
+
 def _name(value: str) -> str:
     if printable(value) != value or len(value) > LONGEST_NAME:
         raise ValueError(f"must be at most {LONGEST_NAME} printable characters")
@@ -77,7 +83,8 @@ Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Text = Annotated[str, BeforeValidator(_text), AfterValidator(_filled)]
-Format = Literal["f32", "s16", "cf32", "cs16", "cs8", "cu8", "text"]
+Column = Annotated[int | str, BeforeValidator(_column)]
+Format = Literal["f32", "f64", "s8", "s16", "s32", "u8", "cf32", "cf64", "cs8", "cs16", "cs32", "cu8", "text"]
 
 
 class Settings(BaseModel):
@@ -93,7 +100,14 @@ class Settings(BaseModel):
     rate: Annotated[Number, AfterValidator(_rate)] | None = None
     format: Annotated[Format, BeforeValidator(_word)] | None = None
     iq: bool = False
-    channel: Whole | None = None
+    center: Number | None = None
+    channel: Column | None = None
+    time_column: Column | None = None
+    time_unit: Annotated[Literal["s", "ms", "us", "ns", "min", "h"], BeforeValidator(_word)] | None = None
+    decimal: Annotated[Literal["point", "comma"], BeforeValidator(_word)] | None = None
+    key: Text | None = None
+    gain: Number | None = None
+    ppm: Number | None = None
     duration: Positive | None = None
     realtime: bool = False
 

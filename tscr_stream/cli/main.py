@@ -38,9 +38,16 @@ def _options(*options: Callable[[_Command], _Command]) -> Callable[[_Command], _
 # Values stay text here: settings.py reads them, in the same way as a config file's.
 _source_options = _options(
     click.option("--rate", metavar="HZ", help="Samples per second, if the source does not state it."),
-    click.option("--format", metavar="NAME", help="f32, s16, cf32, cs16, cs8 or cu8 for raw samples; text."),
+    click.option("--format", metavar="NAME", help="Of raw samples: f32, s16, cf32, cs16, cu8, ...; or text."),
     click.option("--iq/--no-iq", default=None, help="Samples are complex: two channels are I and Q."),
-    click.option("--channel", metavar="N", help="The channel to use, from 1."),
+    click.option("--center", metavar="HZ", help="The radio frequency that 0 Hz stands for."),
+    click.option("--channel", metavar="N|NAME", help="The channel or column to use, from 1 or by name."),
+    click.option("--time-column", metavar="N|NAME", help="A table's column of times, or none."),
+    click.option("--time-unit", metavar="UNIT", help="The unit of those times: s, ms, us, ns, min or h."),
+    click.option("--decimal", metavar="MARK", help="A table's decimal mark: point or comma."),
+    click.option("--key", metavar="TEXT", help="Take only the ZeroMQ messages with this key."),
+    click.option("--gain", metavar="DB", help="The gain of an rtl_tcp radio.  [automatic]"),
+    click.option("--ppm", metavar="PPM", help="The frequency correction of an rtl_tcp radio."),
 )
 _duration_option = click.option("--duration", metavar="SECONDS", help="Stop after this much input.")
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -98,6 +98,8 @@ class Channels:
 
     @classmethod
     def choose(cls, settings: Settings, available: int) -> "Channels":
+        if isinstance(settings.channel, str):
+            raise UserError(f"the channels of {settings.source} have no names: give --channel a number")
         chosen = cls((settings.channel or 1) - 1, settings.iq)
         has = f"{settings.source} has {counted(available, 'channel')}"
         if chosen.first >= available:
@@ -122,4 +124,4 @@ def refuse(settings: Settings, *names: str) -> None:
     """Reject settings that would have no effect on this source."""
     for name in names:
         if getattr(settings, name):
-            raise UserError(f"--{name} does not apply to {settings.source}: leave it out")
+            raise UserError(f"--{name.replace('_', '-')} does not apply to {settings.source}: leave it out")

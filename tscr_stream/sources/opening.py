@@ -1,20 +1,13 @@
 """From what the user typed as SOURCE to a source."""
 
-import os
-from pathlib import Path
-
 import zmq
 
-from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
-from tscr_stream.sources.audio_file import AudioFile
 from tscr_stream.sources.base import Source
 from tscr_stream.sources.demo import Demo
+from tscr_stream.sources.files import open_file
 from tscr_stream.sources.microphone import Microphone
-from tscr_stream.sources.raw import RawFile
-from tscr_stream.sources.text_file import TextFile
 from tscr_stream.sources.zeromq import ZeroMQSource
-from tscr_stream.text import is_text
 
 _SOCKETS = {"zmq-sub": zmq.SUB, "zmq-pull": zmq.PULL}
 
@@ -29,29 +22,4 @@ def open_source(settings: Settings) -> Source:
         return Microphone(rest, settings)
     if scheme in _SOCKETS:
         return ZeroMQSource(_SOCKETS[scheme], rest, settings)
-    path = Path(os.path.expanduser(settings.source))
-    try:
-        source = _open_file(path, settings)
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}") from None
-    if source.info.samples == 0:
-        raise UserError(f"{path} holds no samples: check that it was saved in full")
-    return source
-
-
-def _open_file(path: Path, settings: Settings) -> Source:
-    if not path.exists():
-        raise UserError(
-            f"there is no file {settings.source}: a source is a file, demo, mic, mic:NAME, "
-            "zmq-sub:ENDPOINT or zmq-pull:ENDPOINT"
-        )
-    if not path.is_file():
-        raise UserError(f"{path} is a {'folder' if path.is_dir() else 'pipe or device'}: name a file")
-    if not path.stat().st_size:
-        raise UserError(f"{path} is empty: check that it was saved in full")
-    if settings.format not in (None, "text"):
-        return RawFile(path, settings)
-    # Text is tried first, since libsndfile takes a UTF-16 byte-order mark for the start of an MP3.
-    if settings.format == "text" or is_text(path):
-        return TextFile(path, settings)
-    return AudioFile(path, settings)
+    return open_file(settings)
