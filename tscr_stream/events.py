@@ -14,6 +14,7 @@ _CAUSES = {
     "overrun": "processing fell behind; narrow --band or lower --max-modes",
     "device": "the device overflowed; close other busy programs",
     "invalid": "values were missing, NaN, infinite or over 1e30; if that is unexpected, check --format",
+    "missing": "the source has no samples there",
 }
 
 
@@ -21,7 +22,9 @@ _CAUSES = {
 class Stream:
     """The stream that an event belongs to.
 
-    `epoch` is the Unix time of sample 0 for a live source, and 0 for one with no clock.
+    `epoch` is the Unix time of sample 0, or 0 for a source with no clock. `band`, and the frequencies in
+    events, are offsets from `center`: add it in float64 to show them. `rate` never changes within a run;
+    `center` does, after a `retune` gap.
     """
 
     name: str
@@ -68,7 +71,11 @@ class End:
 
 @dataclass(frozen=True, slots=True)
 class Gap:
-    """Samples that were not processed: `overrun`, `device` or `invalid`."""
+    """A break that ends every mode, and the samples that were not processed there.
+
+    `reason` is `overrun`, `device`, `invalid`, `missing` or `retune`. After a retune, whose `count` may
+    be 0, events come with a `Stream` that has the new centre.
+    """
 
     start: int
     count: int
@@ -76,6 +83,8 @@ class Gap:
 
     def describe(self, stream: Stream) -> str:
         """Where it is, why, and what to do about it."""
+        if self.reason == "retune":
+            return f"the source was retuned at {self.start / stream.rate:.9g} s, which ends every mode"
         cause = _CAUSES.get(self.reason, self.reason)
         return f"lost {counted(self.count, 'sample')} at {self.start / stream.rate:.9g} s: {cause}"
 

@@ -22,6 +22,10 @@ class SourceInfo:
         name: The stream's name, unless the user gives another.
         rate: Samples per second, or None if neither the source nor the user has said.
         samples: How many there are, or None for an endless source.
+        center: The radio frequency in Hz that 0 Hz stands for.
+        epoch: Unix time of sample 0, if the source states it.
+        full_scale: The level at which a value, or I or Q, clips, if there is one.
+        raw_format: The `--format` in which bytes with no header are read.
         live: Whether samples come in their own time, and so cannot be held back.
         paced: Whether a source that is not live is always played in real time.
         band, latency: Defaults, from a source that knows its own content.
@@ -33,6 +37,9 @@ class SourceInfo:
     channels: int = 1
     samples: int | None = None
     center: float = 0.0
+    epoch: float | None = None
+    full_scale: float | None = None
+    raw_format: str | None = None
     live: bool = False
     paced: bool = False
     band: tuple[float, float] | None = None
@@ -47,6 +54,9 @@ class Feed(Protocol):
 
     def lose(self, count: int, reason: str) -> None:
         """Declare that the next `count` samples will never come."""
+
+    def retune(self, center: float) -> None:
+        """Declare that the samples from here on have another centre frequency."""
 
     def stopped(self, wait: float = 0.0) -> bool:
         """Whether no more samples are wanted, waiting up to `wait` seconds for that."""
@@ -123,5 +133,6 @@ class Channels:
 def refuse(settings: Settings, *names: str) -> None:
     """Reject settings that would have no effect on this source."""
     for name in names:
-        if getattr(settings, name):
+        value = getattr(settings, name)
+        if value is not None and value is not False:
             raise UserError(f"--{name.replace('_', '-')} does not apply to {settings.source}: leave it out")
