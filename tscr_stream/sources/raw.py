@@ -1,76 +1,127 @@
-"""Headerless little-endian samples: their decoding, and files of them."""
+"""Samples with no header: their decoding, and files of them."""
 
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
-from tscr_stream.settings import Settings
-from tscr_stream.sources.base import BLOCK, Channels, SourceInfo, StoredSource
+from tscr_stream.settings import Format, Settings
+from tscr_stream.sources.base import BLOCK, Channels, SourceInfo, refuse
+from tscr_stream.sources.file_names import Tuning, named_tuning
+from tscr_stream.sources.stored import TABLE_SETTINGS, FileSource, chosen_center, chosen_rate
 
+_LARGEST_READ = 2**22  # bytes
 _log = logging.getLogger(__name__)
 
 
-class _Layout(NamedTuple):
-    dtype: str
+class Layout(NamedTuple):
+    """How a sample is stored: one value of `dtype`, or two for I and Q."""
+
+    dtype: np.dtype[Any]
     iq: bool
-    zero: float = 0.0
-    full_scale: float = 1.0
 
+    @classmethod
+    def named(cls, name: str, order: str = "<") -> "Layout":
+        """From a name such as `cs16`. Signed integers may be `s` or `i`."""
+        value = name.removeprefix("c")
+        return cls(np.dtype(f"{order}{value[0].replace('s', 'i')}{int(value[1:]) // 8}"), value != name)
 
-_LAYOUTS = {
-    "f32": _Layout("<f4", iq=False),
-    "s16": _Layout("<i2", iq=False, full_scale=2**15),
-    "cf32": _Layout("<f4", iq=True),
-    "cs16": _Layout("<i2", iq=True, full_scale=2**15),
-    "cs8": _Layout("i1", iq=True, full_scale=2**7),
-    "cu8": _Layout("u1", iq=True, zero=127.5, full_scale=127.5),
-}
+    @property
+    def size(self) -> int:
+        """Bytes in a sample."""
+        return self.dtype.itemsize * (1 + self.iq)
+
+    @property
+    def full_scale(self) -> float | None:
+        """Where the decoded values clip. Floats do not."""
+        return None if self.dtype.kind == "f" else 1.0
+
+    def decode(self, data: bytes | memoryview) -> NDArray[Any]:
+        """Whole samples as new floats, of 32 bits if those lose nothing."""
+        values: NDArray[Any] = np.frombuffer(data, self.dtype).astype(np.result_type(self.dtype, np.float32))
+        if self.dtype.kind != "f":
+            half = 2.0 ** (8 * self.dtype.itemsize - 1)
+            if self.dtype.kind == "u":
+                half -= 0.5 * self.iq  # a radio's zero lies between two codes, and a sound card's on one
+                values -= half
+            values /= half
+        return values.view(f"c{2 * values.itemsize}") if self.iq else values
 
 
 class Decoder:
-    """Turns bytes into samples with a full scale of 1, joining any that is split between two reads."""
+    """Turns bytes into samples with a full scale of 1, joining any that is split between two reads.
+
+    Attributes:
+        format: The name of the format, which is `--format` or its default.
+        sample_size: Bytes in a sample.
+        full_scale: The level at which values clip, or None for floats.
+    """
 
     def __init__(self, settings: Settings) -> None:
         name = settings.format or ("cf32" if settings.iq else "f32")
-        if name not in _LAYOUTS:
-            raise UserError(f"{settings.source} carries raw samples: give --format {', '.join(_LAYOUTS)}")
-        self._layout = _LAYOUTS[name]
+        if name == "text":
+            names = ", ".join(other for other in get_args(Format) if other != name)
+            raise UserError(f"{settings.source} carries raw samples: give --format {names}")
+        self._layout = Layout.named(name)
         if settings.iq and not self._layout.iq:
             raise UserError(f"--format {name} is real but --iq is set: for I,Q pairs give --format c{name}")
         if settings.channel:
             Channels.choose(settings.model_copy(update={"iq": False}), 1)
+        self.format: str = name
         self.iq = self._layout.iq
-        self.sample_size = np.dtype(self._layout.dtype).itemsize * (1 + self.iq)
+        self.sample_size = self._layout.size
+        self.full_scale = self._layout.full_scale
         self._rest = b""
 
     def decode(self, data: bytes) -> NDArray[Any]:
         data = self._rest + data
         whole = len(data) - len(data) % self.sample_size
         self._rest = data[whole:]
-        with np.errstate(invalid="ignore"):  # the pipeline reports NaN, as a gap
-            stored = np.frombuffer(memoryview(data)[:whole], self._layout.dtype).astype(float)
-            values: NDArray[Any] = (stored - self._layout.zero) / self._layout.full_scale
-        return values.view(complex) if self.iq else values
+        return self._layout.decode(memoryview(data)[:whole])
 
 
-class RawFile(StoredSource):
-    """A file that holds nothing but samples in the given `--format`."""
+def read_frames(file: IO[bytes], size: int, count: int) -> Iterator[bytes]:
+    """The next `count` frames of `size` bytes, in blocks of whole frames."""
+    step = max(1, min(BLOCK, _LARGEST_READ // size))
+    for start in range(0, count, step):
+        wanted = min(step, count - start) * size
+        data = file.read(wanted)
+        if len(data) < wanted:
+            raise OSError("it ends early")
+        yield data
+
+
+class RawFile(FileSource):
+    """A file that holds nothing but samples. The name of an IQ file may state its rate and centre."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
+        refuse(settings, *TABLE_SETTINGS)
         self._path, self._settings = path, settings
         decoder = Decoder(settings)
-        samples, spare = divmod(path.stat().st_size, decoder.sample_size)
+        self._count, spare = divmod(path.stat().st_size, decoder.sample_size)
         if spare:
             _log.warning("%s ends with part of a sample, which is left out: check --format", path)
-        self.info = SourceInfo(name=path.stem, rate=settings.rate, iq=decoder.iq, samples=samples)
+        named = named_tuning(path.stem) if decoder.iq else Tuning()
+        if named.rate and settings.rate is None:
+            _log.info("%s: took %.9g samples/s from its name (see --rate)", path, named.rate)
+        if named.center and settings.center is None:
+            _log.info("%s: took a centre of %.12g Hz from its name (see --center)", path, named.center)
+        self.info = SourceInfo(
+            name=path.stem,
+            rate=chosen_rate(path, settings, named.rate),
+            iq=decoder.iq,
+            samples=self._count,
+            center=chosen_center(settings, named.center),
+            epoch=named.epoch,
+            full_scale=decoder.full_scale,
+            raw_format=decoder.format,
+        )
 
-    def blocks(self) -> Iterator[NDArray[Any]]:
+    def parts(self) -> Iterator[NDArray[Any]]:
         decoder = Decoder(self._settings)
         with self._path.open("rb") as file:
-            while data := file.read(BLOCK * decoder.sample_size):
-                yield decoder.decode(data)
+            yield from map(decoder.decode, read_frames(file, decoder.sample_size, self._count))
