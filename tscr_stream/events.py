@@ -1,4 +1,4 @@
-"""What a pipeline tells its sinks. Every `start` is an absolute count of input samples."""
+"""What a pipeline tells its sinks. Every `start` is an absolute count of the stream's samples."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -15,6 +15,9 @@ _CAUSES = {
     "device": "the device overflowed; close other busy programs",
     "invalid": "values were missing, NaN, infinite or over 1e30; if that is unexpected, check --format",
     "missing": "the source has no samples there",
+    "dropped": "the sender's count or clock skipped them; raise its high-water mark or lower its rate",
+    "interrupted": "the source stalled or was away; the length is estimated from the clock",
+    "malformed": "a message was of the wrong size or could not be read; check the sender and --format",
 }
 
 
@@ -38,7 +41,7 @@ class Stream:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Input:
-    """Samples as they came from the source."""
+    """Samples as they came from the source or, for a radio, from the tuner."""
 
     start: int
     samples: NDArray[Any]
@@ -73,8 +76,8 @@ class End:
 class Gap:
     """A break that ends every mode, and the samples that were not processed there.
 
-    `reason` is `overrun`, `device`, `invalid`, `missing` or `retune`. After a retune, whose `count` may
-    be 0, events come with a `Stream` that has the new centre.
+    `reason` is `retune` or one of `_CAUSES`. After a retune, events come with a `Stream` that has the new
+    centre. `count` may be 0 there, and where a loss falls between two samples of a tuned stream.
     """
 
     start: int
@@ -86,7 +89,8 @@ class Gap:
         if self.reason == "retune":
             return f"the source was retuned at {self.start / stream.rate:.9g} s, which ends every mode"
         cause = _CAUSES.get(self.reason, self.reason)
-        return f"lost {counted(self.count, 'sample')} at {self.start / stream.rate:.9g} s: {cause}"
+        lost = counted(self.count, "sample") if self.count else "less than a sample"
+        return f"lost {lost} at {self.start / stream.rate:.9g} s: {cause}"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

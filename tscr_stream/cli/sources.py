@@ -8,6 +8,7 @@ import click
 
 from tscr_stream.cli.process import StopRequest, show_notices
 from tscr_stream.runtime.replay import replay
+from tscr_stream.runtime.silence import Silence
 from tscr_stream.settings import load_settings
 from tscr_stream.sources.microphone import input_devices
 from tscr_stream.sources.opening import open_source
@@ -18,7 +19,12 @@ _log = logging.getLogger(__name__)
 
 def print_info(flags: Mapping[str, object], *, as_json: bool) -> None:
     show_notices()
-    info = open_source(load_settings(flags)).info
+    settings = load_settings(flags)
+    source = open_source(settings)
+    # Listening to a socket would take its tags, which come only once, from the run that needs them.
+    if source.info.piped:
+        Silence(source, settings.source).listen(lambda: False)
+    info = source.info
     if as_json:
         click.echo(
             json.dumps({key: getattr(info, key) for key in ("rate", "channels", "samples", "iq", "center")})
@@ -50,5 +56,7 @@ def send_file(flags: Mapping[str, object], endpoint: str, *, push: bool) -> None
     settings = load_settings(flags)
     source = open_source(settings)
     with StopRequest() as stop:
+        if not Silence(source, settings.source).listen(stop):
+            return
         sent = replay(source, endpoint, push=push, duration=settings.duration, should_stop=stop)
     _log.info("sent %s samples", f"{sent:,}")

@@ -5,10 +5,12 @@ import threading
 import time
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.events import Gap, Input
-from tscr_stream.runtime.ring import Ring
+from tscr_stream.runtime.ring import Retune, Ring
+from tscr_stream.runtime.watch import Watch
 from tscr_stream.sources.base import Source
 
 RING_SECONDS = 10
@@ -16,34 +18,44 @@ SMALLEST_RING = 2**19
 LARGEST_RING = 2**23
 
 _PACE_SECONDS = 0.02
-_CLOSE_SECONDS = 2.0  # a frozen audio server never lets its stream close, so the thread is then abandoned
+_BATCH_SECONDS = 0.005  # a radio's messages are too many to process one by one
+_CLOSE_SECONDS = 2.0  # a source that does not stop by then is abandoned
 
 
 class Capture:
     """The feed that a source writes to, and the place from which its samples are read.
 
     Attributes:
-        epoch: Unix time of sample 0 once a live source has delivered it, otherwise 0.
-        total: How many samples there will be, if that is known.
+        rate: The source's.
+        stored: Whether the source could give the same samples again.
+        epoch: Unix time of sample 0 as the source states it or once a live one has delivered it, or else 0.
+        total: How many samples there will be after decimation, if that is known.
         error: What ended the source, if it failed.
     """
 
-    def __init__(self, source: Source, *, realtime: bool = False, duration: float | None = None) -> None:
+    def __init__(
+        self, source: Source, *, realtime: bool = False, duration: float | None = None, decimation: int = 1
+    ) -> None:
         info = source.info
         self._source = source
-        self._rate = source.known_rate()
-        self.live = info.live
+        self.rate = source.known_rate()
+        self._live = info.live
+        self.stored = not (info.live or info.piped)
         self._paced = (realtime or info.paced) and not info.live
-        self._limit = 2**62 if duration is None else max(1, round(min(duration * self._rate, 2**62)))
+        self._limit = 2**62 if duration is None else max(1, round(min(duration * self.rate, 2**62)))
         self._offered = 0
         self._began = 0.0
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="source", daemon=True)
-        self._block = round(min(max(self._rate / 10, 1024), 2**16))
-        capacity = round(min(max(RING_SECONDS * self._rate, SMALLEST_RING), LARGEST_RING))
-        self.ring = Ring(capacity if info.live else 4 * self._block, complex if info.iq else float)
-        self.epoch = 0.0
-        self.total = info.samples if duration is None else min(self._limit, info.samples or self._limit)
+        self._block = round(min(max(self.rate / 10, 1024), 2**16))
+        capacity = round(min(max(RING_SECONDS * self.rate, SMALLEST_RING), LARGEST_RING))
+        dtype = np.complex64 if decimation > 1 else complex if info.iq else float
+        self.ring = Ring(4 * self._block if self.stored else capacity, dtype)
+        self._watch = Watch(info, self.rate)
+        self._center = info.center
+        self.epoch = info.epoch or 0.0
+        total = info.samples if duration is None else min(self._limit, info.samples or self._limit)
+        self.total = total and -(-total // decimation)
         self.error: Exception | None = None
 
     def __enter__(self) -> "Capture":
@@ -55,10 +67,12 @@ class Capture:
         self.stop()
         self._thread.join(_CLOSE_SECONDS)
 
-    def read(self, timeout: float) -> Input | Gap | None:
+    def read(self, timeout: float) -> Input | Gap | Retune | None:
         """What comes next. A file read at full speed is always cut in the same places."""
-        least = 1 if self.live or self._paced else self._block
-        return self.ring.read(self._block, least=least, timeout=timeout)
+        if self.stored and not self._paced:
+            return self.ring.read(self._block, least=self._block, timeout=timeout)
+        batch = self.ring.read(self._block, least=math.ceil(self.rate * _BATCH_SECONDS), timeout=timeout)
+        return batch or self.ring.read(self._block, timeout=0)
 
     def stop(self) -> None:
         """Take no more from the source."""
@@ -69,10 +83,10 @@ class Capture:
         return self._stop.wait(wait)
 
     def write(self, samples: NDArray[Any]) -> None:
-        if self.live and not self._offered and len(samples):
-            self.epoch = time.time() - len(samples) / self._rate
+        self._set_epoch(len(samples))
         samples = samples[: self._limit - self._offered]
-        if self.live:
+        self._watch.look(samples)
+        if self._live:
             self.ring.write(samples)
         elif self._paced:
             self._play(samples)
@@ -81,15 +95,25 @@ class Capture:
         self._advance(len(samples))
 
     def lose(self, count: int, reason: str) -> None:
+        self._set_epoch(count)
         count = min(count, self._limit - self._offered)
         self.ring.skip(count, reason)
         self._advance(count)
 
+    def retune(self, center: float) -> None:
+        if center != self._center:
+            self._center = center
+            self.ring.retune(center)
+
+    def _set_epoch(self, count: int) -> None:
+        if self._live and count and not self._offered:
+            self.epoch = self._source.info.epoch or time.time() - count / self.rate
+
     def _play(self, samples: NDArray[Any]) -> None:
-        step = math.ceil(self._rate * _PACE_SECONDS)
+        step = math.ceil(self.rate * _PACE_SECONDS)
         for offset in range(0, len(samples), step):
             part = samples[offset : offset + step]
-            due = self._began + (self._offered + offset + len(part)) / self._rate
+            due = self._began + (self._offered + offset + len(part)) / self.rate
             if self.stopped(wait=min(max(0.0, due - time.monotonic()), threading.TIMEOUT_MAX)):
                 return
             self.ring.write_all(part)
@@ -102,6 +126,7 @@ class Capture:
     def _run(self) -> None:
         try:
             self._source.run(self)
+            self._watch.close()
         except Exception as error:  # raised again by the reader, once it has flushed its outputs
             self.error = error
         finally:

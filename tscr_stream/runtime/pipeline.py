@@ -1,80 +1,66 @@
-"""Source, ring buffer, separator, sinks: one stream from end to end."""
+"""Source, ring buffer, chain, sinks: one stream from end to end."""
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from tscr_stream.errors import UserError
-from tscr_stream.events import Birth, End, Event, Gap, Health, Input, Residual, State, Stream
-from tscr_stream.mode import Mode
+from tscr_stream.events import Event, Health, Input, State, Stream
+from tscr_stream.runtime import tuner
 from tscr_stream.runtime.capture import Capture
-from tscr_stream.runtime.screen import Screen
-from tscr_stream.separation.request import DEFAULT_MODES
-from tscr_stream.separation.separator import Separator, warm_up
-from tscr_stream.settings import LONGEST_NAME, Settings
+from tscr_stream.runtime.chain import Chain
+from tscr_stream.runtime.silence import Silence
+from tscr_stream.separation.separator import warm_up
+from tscr_stream.settings import Settings
 from tscr_stream.sinks.base import Sink
 from tscr_stream.sources.base import Source
-from tscr_stream.text import printable
 
 HEALTH_SECONDS = 0.5
-SILENT_SECONDS = 3.0
 
 _log = logging.getLogger(__name__)
 
 
 class Pipeline:
-    """Checks the settings against the source when made. It runs once, on the thread that calls `run`."""
+    """Checks the settings against the source when made. It runs once, on the thread that calls `run`.
+
+    If the source states its rate or centre only in its stream, the checks, `stream` and `capture` wait
+    until `compile` or `run` has heard it.
+    """
 
     def __init__(self, source: Source, settings: Settings) -> None:
-        info, rate = source.info, source.known_rate()
-        self._settings = settings
-        try:
-            self._separator = Separator(
-                rate,
-                band=settings.band or info.band,
-                iq=info.iq,
-                latency=settings.latency or info.latency,
-                max_modes=settings.max_modes or DEFAULT_MODES,
-                sigma=settings.sigma,
-                sensitivity=settings.sensitivity,
-                method=settings.method,
-                residual=True,
-            )
-        except ValueError as error:
-            raise UserError(str(error)) from None
-        self.capture = Capture(source, realtime=settings.realtime, duration=settings.duration)
-        self.stream = Stream(
-            name=settings.name or printable(info.name)[:LONGEST_NAME],
-            rate=rate,
-            iq=info.iq,
-            band=self._separator.band,
-            latency=self._separator.latency,
-            center=info.center,
-        )
+        self._source, self._settings = source, settings
         self._sinks: Sequence[Sink] = ()
-        self._alive: set[int] = set()
-        self._screen = Screen()
-        self._invalid: Gap | None = None
-        self._lost = 0
         self._load = 0.0
         self._busy_seconds = 0.0
         self._busy_samples = 0
+        self._held_up = False
+        if not source.info.provisional:
+            self._assemble()
 
-    def compile(self) -> None:
-        """Compile or load the kernels. Call it before `run`, so that no sample waits for them."""
+    @property
+    def stream(self) -> Stream:
+        """The stream as it is now."""
+        return self._chain.stream
+
+    def compile(self, should_stop: Callable[[], bool] = lambda: False) -> None:
+        """Compile or load the kernels, so that no sample waits for them, and then wait for `stream`."""
         warm_up(self._settings.method)
+        if self._source.info.provisional or self._chain.plan.decimation > 1:
+            tuner.warm_up()
+        self._listen(should_stop)
 
     def run(self, sinks: Sequence[Sink], should_stop: Callable[[], bool] = lambda: False) -> State:
         """Process until the source ends or `should_stop`, flush, and say which it was."""
+        if not self._listen(should_stop):
+            return "stopped"
         self._sinks = sinks
         try:
             self._report("waiting")
             with self.capture:
                 state = self._pump(should_stop)
-            self._break_off()
-            self._deliver(self._separator.flush())
+            self._chain.flush()
             if self.capture.error:
                 raise self.capture.error
         except Exception:
@@ -84,94 +70,72 @@ class Pipeline:
         self._report(state)
         return state
 
+    def _listen(self, should_stop: Callable[[], bool]) -> bool:
+        if self._source.info.provisional:
+            if not Silence(self._source, self._settings.source).listen(should_stop):
+                return False
+            self._assemble()
+        return True
+
+    def _assemble(self) -> None:
+        settings = self._settings
+        self._chain = Chain(self._source, settings, self._emit)
+        self.capture = Capture(
+            self._source,
+            realtime=settings.realtime,
+            duration=settings.duration,
+            decimation=self._chain.plan.decimation,
+        )
+
     def _pump(self, should_stop: Callable[[], bool]) -> State:
         outcome: State = "finished"
-        heard = reported = time.monotonic()
-        silent = False
-        while not self.capture.ring.drained:
+        capture, chain = self.capture, self._chain
+        silence, reported = Silence(self._source, self._settings.source), time.monotonic()
+        while not capture.ring.drained:
             if should_stop():
                 outcome = "stopped"
-                self.capture.stop()
+                capture.stop()
                 # What a live source has delivered exists nowhere else, but a file's read-ahead does.
-                if not self.capture.live:
+                if capture.stored:
                     break
-            item = self.capture.read(timeout=0.1)
+            item = capture.read(timeout=0.1)
             now = time.monotonic()
             if item is not None:
-                heard, silent = now, False
-                self._take(item)
+                silence.end()
+                if chain.stream.epoch != capture.epoch:
+                    chain.stream = replace(chain.stream, epoch=capture.epoch)
+                chain.take(item)
+                self._busy_samples += len(item.samples) if isinstance(item, Input) else 0
                 self._busy_seconds += time.monotonic() - now
-            elif self.capture.live and not silent and now - heard > SILENT_SECONDS:
-                silent = True
-                _log.warning("waiting for samples from %s: check that it is sending", self._settings.source)
+            elif not capture.stored:
+                silence.mention()
             if now - reported >= HEALTH_SECONDS:
                 reported = now
-                self._report("waiting" if silent or not self._separator.position else "running")
+                self._report("waiting" if silence.mentioned or not chain.separator.position else "running")
         return outcome
 
-    def _take(self, item: Input | Gap) -> None:
-        if self.stream.epoch != self.capture.epoch:
-            self.stream = replace(self.stream, epoch=self.capture.epoch)
-        if isinstance(item, Gap):
-            self._break_off()
-            self._skip(item)
-            self._emit(item)
-        else:
-            self._separate(self._screen.push(item))
-            self._busy_samples += len(item.samples)
-
-    def _break_off(self) -> None:
-        self._separate(self._screen.flush())
-        self._close_invalid()
-
-    def _separate(self, parts: Iterable[Input | Gap]) -> None:
-        for part in parts:
-            if isinstance(part, Gap):
-                self._skip(part)
-                # Held until it ends, so that a long run of NaN is one gap however it was cut up.
-                held = self._invalid
-                self._invalid = replace(held, count=held.count + part.count) if held else part
-            else:
-                self._close_invalid()
-                self._emit(part)
-                self._deliver(self._separator.process(part.samples))
-
-    def _skip(self, gap: Gap) -> None:
-        self._lost += gap.count
-        self._deliver(self._separator.skip(gap.count))
-
-    def _close_invalid(self) -> None:
-        if self._invalid:
-            self._emit(self._invalid)
-            self._invalid = None
-
-    def _deliver(self, pieces: list[Mode]) -> None:
-        for piece in pieces:
-            if piece.id not in self._alive and len(piece.samples):
-                self._alive.add(piece.id)
-                self._emit(Birth(int(piece.start), int(piece.id), float(piece.frequency[0])))
-            self._emit(piece)
-            if piece.last:
-                self._alive.discard(piece.id)
-                self._emit(End(int(piece.stop), int(piece.id)))
-        for start, samples in self._separator.take_residual():
-            self._emit(Residual(start, samples))
-
     def _report(self, state: State) -> None:
+        capture, chain = self.capture, self._chain
         if self._busy_samples:
-            self._load = self._busy_seconds * self.stream.rate / self._busy_samples
+            self._load = self._busy_seconds * capture.rate / self._busy_samples
             self._busy_seconds, self._busy_samples = 0.0, 0
+        if self._source.info.piped and self._load > 1 and capture.ring.crowded and not self._held_up:
+            self._held_up = True
+            _log.warning(
+                "processing is slower than real time, so the pipe is held up: if a device feeds it, "
+                "samples are being lost there unseen; narrow --band or lower --max-modes"
+            )
         self._emit(
             Health(
-                start=self._separator.position,
+                start=chain.separator.position,
                 state=state,
-                modes=len(self._alive),
-                lost=self._lost,
-                backlog=self.capture.ring.backlog / self.stream.rate,
+                modes=len(chain.alive),
+                lost=chain.lost,
+                backlog=capture.ring.backlog / capture.rate,
                 load=self._load,
             )
         )
 
     def _emit(self, event: Event) -> None:
         for sink in self._sinks:
-            sink.write(self.stream, event)
+            sink.write(self._chain.stream, event)

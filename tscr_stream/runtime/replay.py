@@ -8,7 +8,7 @@ import numpy as np
 import zmq
 
 from tscr_stream.endpoints import Socket, bind, reachable
-from tscr_stream.events import Input
+from tscr_stream.events import Gap, Input
 from tscr_stream.runtime.capture import Capture
 from tscr_stream.sources.base import Source
 
@@ -42,8 +42,10 @@ def replay(
                     with np.errstate(over="ignore"):  # arrives as infinity, and is reported there
                         socket.send(item.samples.astype(dtype).tobytes())
                     sent += len(item.samples)
-                elif item is not None:
+                elif isinstance(item, Gap):
                     _log.warning("%d samples were lost (%s) and not sent", item.count, item.reason)
+                elif item is not None:
+                    _log.warning("the centre moves to %.12g Hz, which raw samples do not say", item.center)
     if capture.error:
         raise capture.error
     return sent

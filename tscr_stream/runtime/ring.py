@@ -10,10 +10,18 @@ from numpy.typing import DTypeLike, NDArray
 from tscr_stream.events import Gap, Input
 
 
+class Retune(NamedTuple):
+    """The source's centre frequency from sample `start` on."""
+
+    start: int
+    center: float
+
+
 class _Hole(NamedTuple):
     after: int  # how many samples were stored before it
     length: int
     reason: str
+    center: float | None = None  # of a retune
 
 
 class Ring:
@@ -35,6 +43,11 @@ class Ring:
             return self._stored - self._taken
 
     @property
+    def crowded(self) -> bool:
+        """Whether it is nearly full."""
+        return self.backlog > 0.75 * len(self._buffer)
+
+    @property
     def drained(self) -> bool:
         """Whether it is closed and all has been read."""
         with self._changed:
@@ -53,7 +66,10 @@ class Ring:
                 excess = max(0, len(samples) - len(self._buffer))
                 lost = self.backlog + sum(hole.length for hole in self._holes) + excess
                 self._taken = self._stored
-                self._holes = deque([_Hole(self._stored, lost, "overrun")])
+                retunes = [
+                    hole._replace(after=self._stored) for hole in self._holes if hole.center is not None
+                ]
+                self._holes = deque([_Hole(self._stored, lost, "overrun"), *retunes[-1:]])
                 samples = samples[excess:]
             self._store(samples)
 
@@ -75,7 +91,14 @@ class Ring:
                 self._holes.append(_Hole(self._stored, count, reason))
                 self._changed.notify_all()
 
-    def read(self, most: int, *, timeout: float, least: int = 1) -> Input | Gap | None:
+    def retune(self, center: float) -> None:
+        """Record that the samples from here on have another centre. An overrun does not lose this."""
+        with self._changed:
+            if not self._closed:
+                self._holes.append(_Hole(self._stored, 0, "retune", center))
+                self._changed.notify_all()
+
+    def read(self, most: int, *, timeout: float, least: int = 1) -> Input | Gap | Retune | None:
         """What comes next, or None if nothing does within `timeout` seconds.
 
         Fewer than `least` samples are given only before a gap or the end.
@@ -90,6 +113,8 @@ class Ring:
             if self._holes and self._holes[0].after == self._taken:
                 hole = self._holes.popleft()
                 self._position += hole.length
+                if hole.center is not None:
+                    return Retune(start, hole.center)
                 return Gap(start, hole.length, hole.reason)
             count = min(most, (self._holes[0].after if self._holes else self._stored) - self._taken)
             if not count:
@@ -111,7 +136,8 @@ class Ring:
 
     def _store(self, samples: NDArray[Any]) -> None:
         first, second = self._spans(self._stored, len(samples))
-        first[:], second[:] = samples[: len(first)], samples[len(first) :]
+        with np.errstate(over="ignore", invalid="ignore"):  # the screen reports what does not fit
+            first[:], second[:] = samples[: len(first)], samples[len(first) :]
         self._stored += len(samples)
         self._changed.notify_all()
 

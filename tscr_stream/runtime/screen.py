@@ -16,7 +16,8 @@ SHORTEST_RUN = 64
 class Screen:
     """Passes on each sample once and in order, as input or in a gap, however the blocks were cut."""
 
-    def __init__(self) -> None:
+    def __init__(self, shortest_run: int = SHORTEST_RUN) -> None:
+        self._shortest_run = shortest_run
         self._after_bad = False
         self._held: Input | None = None
 
@@ -25,12 +26,20 @@ class Screen:
         if self._held:
             block = Input(self._held.start, np.concatenate([self._held.samples, block.samples]))
             self._held = None
+        values = block.samples.view(block.samples.real.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
-            valid = np.abs(block.samples) <= LARGEST_VALUE
+            # The usual case, made cheap for radio rates.
+            clean = (
+                not self._after_bad and -LARGEST_VALUE / 2 < values.min() <= values.max() < LARGEST_VALUE / 2
+            )
+            valid = None if clean else np.abs(block.samples) <= np.float64(LARGEST_VALUE)
+        if valid is None:
+            yield block
+            return
         edges = (np.flatnonzero(valid[1:] != valid[:-1]) + 1).tolist()
         for low, high in pairwise([0, *edges, len(valid)]):
             run = Input(block.start + low, block.samples[low:high])
-            if valid[low] and (not self._after_bad or high - low >= SHORTEST_RUN):
+            if valid[low] and (not self._after_bad or high - low >= self._shortest_run):
                 self._after_bad = False
                 yield run
             elif valid[low] and high == len(valid):

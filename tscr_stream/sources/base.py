@@ -13,6 +13,11 @@ from tscr_stream.text import counted
 
 BLOCK = 2**16  # samples read from a file at a time
 
+_SOURCE_SETTINGS = (
+    *("rate", "format", "iq", "center", "channel"),
+    *("time_column", "time_unit", "decimal", "key", "gain", "ppm"),
+)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SourceInfo:
@@ -27,6 +32,8 @@ class SourceInfo:
         full_scale: The level at which a value, or I or Q, clips, if there is one.
         raw_format: The `--format` in which bytes with no header are read.
         live: Whether samples come in their own time, and so cannot be held back.
+        piped: Whether samples come from another program, which can be held back but may be live.
+        provisional: Whether the rest may yet change, since the stream itself states it: see `Source.listen`.
         paced: Whether a source that is not live is always played in real time.
         band, latency: Defaults, from a source that knows its own content.
     """
@@ -41,6 +48,8 @@ class SourceInfo:
     full_scale: float | None = None
     raw_format: str | None = None
     live: bool = False
+    piped: bool = False
+    provisional: bool = False
     paced: bool = False
     band: tuple[float, float] | None = None
     latency: float | None = None
@@ -63,9 +72,17 @@ class Feed(Protocol):
 
 
 class Source(ABC):
-    """Checks its settings when made, and holds nothing open outside `run`."""
+    """Checks its settings when made. Only a provisional one holds anything open outside `run`.
+
+    Attributes:
+        advice: What to tell a user who is waiting for its samples.
+    """
 
     info: SourceInfo
+    advice = "check that it is sending"
+
+    def listen(self) -> None:  # noqa: B027
+        """Wait a moment for the stream to state what `info` lacks. Called while that is provisional."""
 
     @abstractmethod
     def run(self, feed: Feed) -> None:
@@ -128,6 +145,11 @@ class Channels:
         if not self.iq:
             return frames[:, self.first]
         return frames[:, self.first : self.needed].astype(float, order="C").view(complex)[:, 0]
+
+
+def refuse_others(settings: Settings, *used: str) -> None:
+    """Reject every setting about the source but those that it uses."""
+    refuse(settings, *(name for name in _SOURCE_SETTINGS if name not in used))
 
 
 def refuse(settings: Settings, *names: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.settings import Settings
-from tscr_stream.sources.base import SourceInfo, StoredSource, refuse
+from tscr_stream.sources.base import SourceInfo, StoredSource, refuse_others
 
 RATE = 8000
 _PERIOD = 60  # seconds; every voice makes a whole number of swings and cycles in it
@@ -45,7 +45,7 @@ class Demo(StoredSource):
     """Two sirens and a wavering tone, in noise."""
 
     def __init__(self, settings: Settings) -> None:
-        refuse(settings, "rate", "format", "iq", "channel")
+        refuse_others(settings)
         self.info = SourceInfo(
             name="demo", rate=float(RATE), iq=False, paced=True, band=(200, 2000), latency=0.4
         )

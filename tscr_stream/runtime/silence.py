@@ -1,0 +1,39 @@
+"""Says what is being waited for when a source gives nothing."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from tscr_stream.sources.base import Source
+
+SILENT_SECONDS = 3.0
+
+_log = logging.getLogger(__name__)
+
+
+class Silence:
+    """Warns once in each silence, and again if its cause changes."""
+
+    def __init__(self, source: Source, name: str) -> None:
+        self._source, self._name = source, "standard input" if name == "-" else name
+        self.end()
+
+    def end(self) -> None:
+        """Something came."""
+        self._since = time.monotonic()
+        self.mentioned = ""
+
+    def mention(self) -> None:
+        """Nothing came."""
+        if time.monotonic() - self._since > SILENT_SECONDS and self._source.advice != self.mentioned:
+            self.mentioned = self._source.advice
+            _log.warning("waiting for samples from %s: %s", self._name, self.mentioned)
+
+    def listen(self, should_stop: Callable[[], bool]) -> bool:
+        """Wait until the source's `info` is final, or return False if told to stop first."""
+        while self._source.info.provisional:
+            if should_stop():
+                return False
+            self.mention()
+            self._source.listen()
+        return True

@@ -1,0 +1,90 @@
+"""Filters, decimates and shifts a radio's samples, with time and phase kept true."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tscr_stream._jit import kernel
+from tscr_stream.events import Gap, Input
+from tscr_stream.separation.separator import LARGEST_VALUE
+
+REACH = 16  # tuned samples on each side of the filter's centre
+TRANSITION = 0.18  # from the band's edge to the stop band, as a share of the tuned rate
+
+_KAISER_BETA = 8.8  # 88 dB
+_Floats = NDArray[np.float32]
+
+
+class Tuner:
+    """Tuned sample `m` is the band at source sample `n = m * decimation`, times `exp(-2πi shift n / rate)`.
+
+    `band` is in offsets from `shift`. Zeros stand in for the samples beyond a gap or an end.
+    """
+
+    def __init__(self, rate: float, decimation: int, shift: float, band: tuple[float, float]) -> None:
+        self._decimation, self._reach = decimation, REACH * decimation
+        self._turn = Fraction(shift) * decimation / Fraction(rate)  # exact, however long the run
+        self._taps = _design(rate, decimation, shift + band[0], shift + band[1])
+        self._held: NDArray[np.complex64] | None = None  # from the first tap of the next tuned sample
+        self._next = 0
+
+    def push(self, part: Input | Gap) -> Iterator[Input | Gap]:
+        """What a part of the source's stream completes of the tuned one."""
+        first = -(-part.start // self._decimation)
+        if isinstance(part, Gap):
+            yield from self.flush()
+            yield Gap(first, -(-(part.start + part.count) // self._decimation) - first, part.reason)
+            return
+        if self._held is None:
+            self._next = first
+            self._held = np.zeros(self._reach - (first * self._decimation - part.start), np.complex64)
+        yield from self._filter(np.concatenate([self._held, part.samples], dtype=np.complex64))
+
+    def flush(self) -> Iterator[Input]:
+        """What is held, for when the stream ends or breaks."""
+        if self._held is not None:
+            yield from self._filter(np.pad(self._held, (0, self._reach)))
+        self._held = None
+
+    def _filter(self, samples: NDArray[np.complex64]) -> Iterator[Input]:
+        first, count = self._next, max(0, (len(samples) - 2 * self._reach - 1) // self._decimation + 1)
+        self._next, self._held = first + count, samples[count * self._decimation :]
+        if count:
+            tuned = np.empty(count, complex)
+            phase, step = (-2 * np.pi * float(turns % 1) for turns in (first * self._turn, self._turn))
+            _decimate(samples.view(np.float32), self._taps, 2 * self._decimation, phase, step, tuned)
+            yield Input(first, tuned)
+
+
+def warm_up() -> None:
+    """Compile or load the kernel."""
+    list(Tuner(8.0, 2, 0.0, (-1.0, 1.0)).push(Input(0, np.zeros(4 * REACH, np.complex64))))
+
+
+def _design(rate: float, decimation: int, low: float, high: float) -> _Floats:
+    """Two rows, whose products with interleaved I and Q are the real and the imaginary part."""
+    lags = np.arange(-REACH * decimation, REACH * decimation + 1)
+    taps = np.sinc(lags * ((high - low) / rate + TRANSITION / decimation)) * np.kaiser(
+        len(lags), _KAISER_BETA
+    )
+    shifted = taps / taps.sum() * np.exp(1j * np.pi * (low + high) / rate * lags)
+    return np.array([shifted, 1j * shifted], np.complex64).view(np.float32)
+
+
+@kernel
+def _decimate(
+    values: _Floats, taps: _Floats, stride: int, phase: float, step: float, out: NDArray[np.complex128]
+) -> None:
+    for_real, for_imag = taps[0], taps[1]
+    mixer, turn = np.exp(1j * phase), np.exp(1j * step)
+    most = LARGEST_VALUE / 2  # the filter may overshoot what the screen let through
+    for m in range(len(out)):
+        part = values[m * stride : m * stride + len(for_real)]
+        real = imag = np.float32(0)
+        for i in range(len(part)):
+            real += for_real[i] * part[i]
+            imag += for_imag[i] * part[i]
+        out[m] = complex(min(max(float(real), -most), most), min(max(float(imag), -most), most)) * mixer
+        mixer *= turn

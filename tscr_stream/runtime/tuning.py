@@ -1,0 +1,132 @@
+"""Decides where the band lies, and to what rate a radio's samples are lowered."""
+
+import logging
+from typing import NamedTuple
+
+from tscr_stream.errors import UserError
+from tscr_stream.runtime.tuner import REACH, TRANSITION
+from tscr_stream.separation.request import FEWEST_BAND_CYCLES, make_request
+from tscr_stream.settings import Settings
+from tscr_stream.sources.base import SourceInfo
+
+SLOWEST_TUNED = 200_000  # samples/s; up to here the separator's own tuner is cheap enough
+MOST_DECIMATION = 4096  # keeps the filter short; the separator lowers the rate further
+
+_OVERSAMPLING = 1 / (0.5 - TRANSITION)  # the filter has stopped by half the tuned rate
+_FEWEST_SAMPLES = 512  # in a latency, so that the filter's delay is a small part of it
+_CLEARANCE = 10  # cycles per latency between 0 Hz and a shifted band
+_log = logging.getLogger(__name__)
+
+Band = tuple[float, float]
+
+
+class Tuning(NamedTuple):
+    """The stream's centre, how far that is above the source's, and the band as offsets from it."""
+
+    center: float
+    shift: float
+    band: Band
+
+
+class TuningPlan:
+    """What stays the same for a whole run.
+
+    The separator keeps whatever stands still at 0 Hz out of the modes. So a band that holds the radio's
+    DC spike is not shifted, and any other is put beside 0 Hz, where no carrier can be mistaken for one.
+
+    Attributes:
+        decimation: Source samples per sample of the stream.
+        rate, latency: Of the stream.
+        delay: The seconds of that latency that the tuner takes.
+    """
+
+    def __init__(self, info: SourceInfo, rate: float, settings: Settings) -> None:
+        self._span = (-rate / 2 if info.iq else 0.0, rate / 2)
+        self._radio_band = self._as_radio(settings.band, info.center)
+        band = _moved(self._radio_band, info.center) if self._radio_band else settings.band or info.band
+        request = make_request(rate, band=self._trimmed(band), iq=info.iq)
+        self._band = request.band
+        self.latency = settings.latency or info.latency or request.latency
+        width = self._band[1] - self._band[0]
+        self._beside = (_CLEARANCE / self.latency, _CLEARANCE / self.latency + width)
+        self._shifts = settings.sigma is None  # which counts cycles from 0 Hz
+        self.decimation = 1
+        if info.iq and rate > SLOWEST_TUNED and self.latency * width >= 2 * FEWEST_BAND_CYCLES:
+            edge = _edge(self._band)
+            if self._shifts:  # a retune may put radio frequencies anywhere
+                edge = self._beside[1] if self._radio_band else min(edge, self._beside[1])
+            most = rate / max(_OVERSAMPLING * edge, _FEWEST_SAMPLES / self.latency)
+            self.decimation = _decimation(rate, int(min(most, MOST_DECIMATION)))
+        self.rate = rate / self.decimation
+        self.delay = (REACH + 1) / self.rate if self.decimation > 1 else 0.0
+
+    def at(self, center: float) -> Tuning:
+        """The tuning for a centre of the source. A band in radio frequencies stays there while it can."""
+        if self._radio_band:
+            band = _moved(self._radio_band, center)
+            shift = self._shift(band)
+            if self._fits(band) and (
+                self.decimation == 1 or _edge(_moved(band, shift)) * _OVERSAMPLING <= self.rate * 1.001
+            ):
+                self._band = self._trimmed(band) or band
+            else:
+                _log.warning(
+                    "--band is out of reach from a centre of %.12g Hz: following %.12g to %.12g Hz instead",
+                    *(center, *_moved(self._band, -center)),
+                )
+        shift = self._shift(self._band)
+        return Tuning(center + shift, shift, _moved(self._band, shift))
+
+    def _shift(self, band: Band) -> float:
+        if self.decimation == 1 or not self._shifts or _edge(band) <= self._beside[1]:
+            return 0.0
+        return float(round(band[0] - self._beside[0]) if self._beside[0] > 10 else band[0] - self._beside[0])
+
+    def _as_radio(self, band: Band | None, center: float) -> Band | None:
+        """The band, if it is given in radio frequencies."""
+        if band is None or not band[0] < band[1]:
+            return None
+        if not center:
+            if band[0] > 4 * self._span[1] and self._span[0]:
+                raise UserError(
+                    f"the band {_text(band)} does not fit this rate: keep it within {_text(self._span)}, "
+                    "or give --center if it is in radio frequencies"
+                )
+            return None
+        if band[0] >= 0 and self._fits(_moved(band, center)):
+            if self._fits(band):
+                _log.info("--band is taken as radio frequencies, not as offsets from %.12g Hz", center)
+            return band
+        if not self._fits(band):
+            raise UserError(
+                f"the band {_text(band)} is not in the stream: keep it within "
+                f"{_text(_moved(self._span, -center))}, or give offsets within {_text(self._span)}"
+            )
+        return None
+
+    def _fits(self, band: Band) -> bool:
+        slack = 1e-9 * self._span[1]  # subtracting the centre rounds
+        return self._span[0] - slack <= band[0] and band[1] <= self._span[1] + slack
+
+    def _trimmed(self, band: Band | None) -> Band | None:
+        if band is None or not self._fits(band):
+            return band
+        return max(band[0], self._span[0]), min(band[1], self._span[1])
+
+
+def _decimation(rate: float, most: int) -> int:
+    """Nearly `most`, and if possible one that leaves a whole rate, as sound cards and WAV files need."""
+    whole = (factor for factor in range(most, max(1, most * 3 // 4), -1) if not rate % factor)
+    return next(whole, max(most, 1))
+
+
+def _moved(band: Band, origin: float) -> Band:
+    return band[0] - origin, band[1] - origin
+
+
+def _edge(band: Band) -> float:
+    return max(abs(band[0]), abs(band[1]))
+
+
+def _text(band: Band) -> str:
+    return f"{band[0]:.12g} to {band[1]:.12g} Hz"
