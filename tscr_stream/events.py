@@ -17,6 +17,7 @@ _CAUSES = {
     "missing": "the source has no samples there",
     "dropped": "the sender's count or clock skipped them; raise its high-water mark or lower its rate",
     "interrupted": "the source stalled or was away; the length is estimated from the clock",
+    "oversize": "a message was over the size limit; send smaller ones",
     "malformed": "a message was of the wrong size or could not be read; check the sender and --format",
 }
 

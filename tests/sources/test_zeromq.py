@@ -1,11 +1,13 @@
 import json
-import struct
 
 import numpy as np
 import pytest
 import zmq
 
-from tests.support import RATE, ROOT, added_up, assert_recovered, crossing_chirps, free_endpoint, saved_waves
+from tests.support import RATE, added_up, assert_recovered, crossing_chirps, free_endpoint, saved_waves
+from tscr_stream.errors import UserError
+from tscr_stream.settings import Settings
+from tscr_stream.sources.opening import open_source
 
 SCHEMES = {zmq.XPUB: "zmq-sub", zmq.PUSH: "zmq-pull"}
 
@@ -29,7 +31,13 @@ def connected(start, sockets, kind, *arguments):
     [
         (zmq.XPUB, [], RATE, False, ["--rate", "8k"]),
         (zmq.PUSH, [], RATE, False, ["--rate", "8k", "--format", "f32"]),
-        (zmq.XPUB, [b"radio"], 48_000, True, ["--config", ROOT / "configs" / "zeromq_iq.toml"]),
+        (
+            zmq.XPUB,
+            [b"radio"],
+            48_000,
+            True,
+            ["--rate", "48k", "--iq", "--band", "-3k", "3k", "--latency", 0.3],
+        ),
     ],
     ids=["sub", "pull", "sub-iq-with-key"],
 )
@@ -58,24 +66,56 @@ def test_plain_pyzmq_to_plain_pyzmq(start, sockets, kind, key, rate, iq, argumen
 
 
 @pytest.mark.parametrize(
-    ("frames", "message"),
+    ("frames", "flags", "message"),
     [
-        ([struct.pack("<HBQQ", 0x5FF0, 1, 0, 0) + bytes(16)], "set Pass Tags to No"),
-        ([b"key", bytes(8), bytes(8)], "sends messages of 3 frames"),
+        ([b"key", bytes(8), bytes(8)], {"rate": RATE}, "sends messages of 3 frames"),
+        ([bytes(8)], {}, "sends no tags, so nothing states its rate: give it with --rate"),
+        ([bytes(8)], {"rate": RATE, "iq": True, "band": (1e8, 1.00001e8)}, "give --center"),
     ],
 )
-def test_messages_that_are_not_plain_samples_are_refused(start, sockets, frames, message):
-    sender, run, _ = connected(start, sockets, zmq.PUSH, "--rate", RATE)
+def test_messages_that_cannot_start_a_run_are_refused(running, sockets, frames, flags, message):
+    sender = sockets(zmq.PUSH)
+    sender.bind("tcp://127.0.0.1:*")
+    run = running(f"zmq-pull:{sender.last_endpoint.decode()}", **flags)
     sender.send_multipart(frames)
-    assert message in run.finish(status=1).err
+    with pytest.raises(UserError, match=message):
+        run.finish()
 
 
-def test_a_silent_sender_and_mixed_keys_are_mentioned(start, sockets):
-    sender, run, _ = connected(start, sockets, zmq.XPUB, "--rate", RATE, "--duration", 0.1)
-    run.expect("waiting for samples from zmq-sub:tcp://127.0.0.1")
-    for key in (b"left", b"right") * 2:
-        sender.send_multipart([key, bytes(800)])
-    assert run.finish().err.count("more than one key") == 1
+@pytest.mark.parametrize(("key", "level"), [(None, 1.0), ("left", 2.0)])
+def test_one_key_is_read_and_others_are_mentioned(running, sockets, caplog, key, level):
+    sender = sockets(zmq.XPUB)
+    sender.bind("tcp://127.0.0.1:*")
+    run = running(f"zmq-sub:{sender.last_endpoint.decode()}", rate=RATE, duration=0.05, key=key)
+    sender.recv()
+    for name, value in [(b"leftover", 1), (b"left", 2)] * 2:
+        sender.send_multipart([name, np.full(200, value, "<f4").tobytes()])
+    assert run.finish().samples.tolist() == [level] * 400
+    assert caplog.text.count("more than one key") == (key is None)
+
+
+def test_ctrl_c_ends_the_wait_for_tags(start):
+    run = start("run", f"zmq-sub:{free_endpoint()}", "--publish", "off")
+    run.expect("waiting for GNU Radio's tags")
+    assert run.interrupt().out == ""
+
+
+@pytest.mark.parametrize(
+    ("source", "flag"),
+    [
+        ("zmq-sub:1", {"gain": 0}),
+        ("zmq-pull:1", {"time_unit": "ms"}),
+        ("zmq-req:1", {"key": "a"}),
+        ("rtl_tcp://127.0.0.1", {"channel": 1}),
+        ("-", {"time_column": 1}),
+        ("-", {"ppm": 3}),
+        ("mic", {"decimal": "comma"}),
+        ("demo", {"center": 0}),
+    ],
+)
+def test_a_setting_that_cannot_apply_is_refused(source, flag):
+    with pytest.raises(UserError, match=f"--{next(iter(flag)).replace('_', '-')} does not apply to"):
+        open_source(Settings(source=source, **flag))
 
 
 @pytest.mark.parametrize(("scheme", "flags"), [("zmq-sub", []), ("zmq-pull", ["--push"])])

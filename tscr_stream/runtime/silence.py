@@ -31,9 +31,11 @@ class Silence:
 
     def listen(self, should_stop: Callable[[], bool]) -> bool:
         """Wait until the source's `info` is final, or return False if told to stop first."""
-        while self._source.info.provisional:
-            if should_stop():
-                return False
-            self.mention()
-            self._source.listen()
-        return True
+        try:
+            while self._source.info.provisional and not should_stop():
+                self.mention()
+                self._source.listen()
+        finally:
+            if self._source.info.provisional:
+                self._source.close()
+        return not self._source.info.provisional

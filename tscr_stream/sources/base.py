@@ -84,6 +84,9 @@ class Source(ABC):
     def listen(self) -> None:  # noqa: B027
         """Wait a moment for the stream to state what `info` lacks. Called while that is provisional."""
 
+    def close(self) -> None:  # noqa: B027
+        """Let go of what `listen` opened, if there will be no `run`."""
+
     @abstractmethod
     def run(self, feed: Feed) -> None:
         """Deliver samples until they end or the feed stops. Called on a thread of its own."""

@@ -1,18 +1,30 @@
 """Audio input devices, through PortAudio."""
 
-import threading
-import time
+import json
+import logging
+import subprocess
+import sys
+import tempfile
 from dataclasses import dataclass
 from typing import Any
 
-from numpy.typing import NDArray
+import numpy as np
 
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
-from tscr_stream.sources.base import Channels, Feed, Source, SourceInfo, refuse
+from tscr_stream.sources import recorder
+from tscr_stream.sources.base import Channels, Feed, Source, SourceInfo, refuse_others
+from tscr_stream.sources.outage import Outages
+from tscr_stream.sources.pipe import Pipe
 
 _BLOCK_SECONDS = 0.02
-_BUFFER_SECONDS = 0.2  # how long the callback may wait for the GIL before the device overflows
+_BUFFER_SECONDS = 0.2  # how long the recorder may be kept waiting before the device overflows
+_STALL_SECONDS = 0.5
+_FROZEN_SECONDS = 2.0
+_OPEN_SECONDS = 15.0
+_RETRY_SECONDS = 0.5
+_WAIT = 0.1
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +36,7 @@ class Device:
     channels: int
     rate: float
     default: bool
+    host: int = 0
 
 
 def input_devices() -> list[Device]:
@@ -31,7 +44,14 @@ def input_devices() -> list[Device]:
     sounddevice = _sounddevice()
     default = sounddevice.default.device[0]
     return [
-        Device(d["index"], d["name"], d["max_input_channels"], d["default_samplerate"], d["index"] == default)
+        Device(
+            d["index"],
+            d["name"],
+            d["max_input_channels"],
+            d["default_samplerate"],
+            d["index"] == default,
+            d["hostapi"],
+        )
         for d in sounddevice.query_devices()
         if d["max_input_channels"]
     ]
@@ -40,60 +60,82 @@ def input_devices() -> list[Device]:
 class Microphone(Source):
     """The default input, or the one with a given number or name, at its own rate unless told."""
 
+    advice = "check that it is plugged in and that the audio server runs"
+
     def __init__(self, wanted: str, settings: Settings) -> None:
-        refuse(settings, "format")
+        refuse_others(settings, "rate", "iq", "center", "channel")
         self._device = _find(wanted.strip())
         self._channels = Channels.choose(settings, self._device.channels)
         rate = settings.rate or self._device.rate
-        self._options = {
-            "device": self._device.index,
-            "channels": self._channels.needed,
-            "samplerate": rate,
-            "dtype": "float32",
-        }
+        self._options = {"channels": self._channels.needed, "samplerate": rate, "dtype": "float32"}
         sounddevice = _sounddevice()
         try:
-            sounddevice.check_input_settings(**self._options)
+            sounddevice.check_input_settings(self._device.index, **self._options)
         except sounddevice.PortAudioError as error:
             raise UserError(
                 f"{self._device.name} cannot record at {rate:g} samples/s ({error}): "
                 f"its own rate is {self._device.rate:g}, and `tscr devices` lists the other inputs"
             ) from None
         self.info = SourceInfo(
-            name="mic", rate=rate, iq=settings.iq, channels=self._device.channels, live=True
+            name="mic",
+            rate=rate,
+            iq=settings.iq,
+            channels=self._device.channels,
+            center=settings.center or 0.0,
+            full_scale=1.0,
+            live=True,
         )
 
     def run(self, feed: Feed) -> None:
-        sounddevice, rate = _sounddevice(), self.known_rate()
-        ended = threading.Event()
-        last_call: float | None = None
+        outages = Outages(feed, self.known_rate(), stall=_STALL_SECONDS)
+        recorded = False
+        while not feed.stopped():
+            heard, complaint = self._record(feed, outages)
+            outages.interrupt("interrupted")
+            if complaint and not (recorded or heard):
+                raise UserError(
+                    f"cannot record from {self._device.name} ({complaint}): "
+                    "check that it is connected and not in use"
+                )
+            recorded |= heard
+            if not feed.stopped(wait=_RETRY_SECONDS) and heard:
+                _log.warning("%s stopped recording: waiting for it to come back", self._device.name)
 
-        def copy(frames: NDArray[Any], count: int, _times: object, status: Any) -> None:
-            nonlocal last_call
-            now = time.monotonic()
-            if status.input_overflow and last_call is not None:
-                # PortAudio does not say how much it lost, so the clock must.
-                feed.lose(max(1, round((now - last_call) * rate) - count), "device")
-            last_call = now
-            feed.write(self._channels.pick(frames))
-
-        try:
-            with sounddevice.InputStream(
-                **self._options,
-                blocksize=max(1, round(rate * _BLOCK_SECONDS)),
-                latency=_BUFFER_SECONDS,
-                callback=copy,
-                finished_callback=ended.set,
-            ):
-                while not feed.stopped(wait=0.1):
-                    if ended.is_set():
-                        raise UserError(
-                            f"{self._device.name} stopped recording: reconnect it and start again"
-                        )
-        except sounddevice.PortAudioError as error:
-            raise UserError(
-                f"cannot record from {self._device.name} ({error}): check that it is connected and not in use"
-            ) from None
+    def _record(self, feed: Feed, outages: Outages) -> tuple[bool, str]:
+        """Run a recorder until it fails. Returns whether it gave samples, and its last words."""
+        device, rate, channels = self._device, self.known_rate(), self._channels.needed
+        frames = max(1, round(rate * _BLOCK_SECONDS))
+        options = self._options | {"blocksize": frames, "latency": _BUFFER_SECONDS}
+        request = json.dumps([[device.index, device.name, device.host], options])
+        command = [sys.executable, "-P", recorder.__file__, request]
+        size, heard, data = 1 + 4 * frames * channels, False, b""
+        with (
+            tempfile.TemporaryFile() as errors,
+            subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
+            ) as child,
+        ):
+            assert child.stdout
+            pipe, quiet = Pipe(child.stdout.fileno()), 0
+            try:
+                # Counted in waits, not by the clock, so that a pause of our own is not held against it.
+                while not feed.stopped() and quiet < (_FROZEN_SECONDS if heard else _OPEN_SECONDS) / _WAIT:
+                    if (more := pipe.read(size - len(data), _WAIT)) is None:
+                        break
+                    data, quiet = data + more, 0 if more else quiet + 1
+                    if len(data) == size:
+                        if data[0]:
+                            outages.interrupt("device")
+                        block = np.frombuffer(data[1:], np.float32).reshape(frames, channels)
+                        outages.write(self._channels.pick(block))
+                        heard, data = True, b""
+                    outages.tick()
+            finally:
+                child.kill()
+                while pipe.read(2**20) is not None:  # its thread must be done before the pipe is closed
+                    pass
+            errors.seek(0)
+            return heard, errors.read().decode(errors="replace").strip().rpartition("\n")[2]
 
 
 def _find(wanted: str) -> Device:

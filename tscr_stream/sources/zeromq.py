@@ -1,51 +1,192 @@
-"""Raw samples from a ZeroMQ PUB or PUSH socket."""
+"""Samples from a ZeroMQ PUB, PUSH or REP socket, bare or with GNU Radio's tags."""
 
 import logging
+import time
+from collections import deque
+from dataclasses import replace
 
 import zmq
 
-from tscr_stream.endpoints import connect, peer
+from tscr_stream.endpoints import peer
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
-from tscr_stream.sources.base import Feed, Source, SourceInfo
-from tscr_stream.sources.raw import Decoder
+from tscr_stream.sources.base import Feed, Source, SourceInfo, refuse_others
+from tscr_stream.sources.gnuradio_tags import MAGIC, Message, TagError, Time, parse
+from tscr_stream.sources.outage import Outages
+from tscr_stream.sources.raw import Decoder, Layout
+from tscr_stream.sources.tagged import FORMAT_OF_ITEM, Tagged, item_size, stated_epoch
+from tscr_stream.sources.untagged import Untagged
+from tscr_stream.sources.zeromq_link import Link
 
-_GNU_RADIO_TAGS = b"\xf0\x5f\x01"
 _log = logging.getLogger(__name__)
+
+_Arrival = Message | bytes | str  # tagged, bare, or the reason for a break
 
 
 class ZeroMQSource(Source):
     """Connects to a sender. A message is `[samples]` or `[key, samples]`."""
 
     def __init__(self, socket_type: int, endpoint: str, settings: Settings) -> None:
-        self._socket_type, self._endpoint = socket_type, peer(endpoint)
-        self._decoder = Decoder(settings)
-        self._key: list[bytes] | None = None
-        self._mixed = False
-        self.info = SourceInfo(name="zmq", rate=settings.rate, iq=self._decoder.iq, live=True)
+        refuse_others(
+            settings, "rate", "format", "iq", "center", "channel", *["key"] * (socket_type != zmq.REQ)
+        )
+        self._socket_type, self._endpoint, self._settings = socket_type, peer(endpoint), settings
+        self._link: Link | None = None
+        self._key = [settings.key.encode(errors="surrogateescape")] if settings.key else None
+        self._tagged: bool | None = None
+        self._fed = False
+        self._said: set[str] = set()
+        self._early: deque[_Arrival] = deque()  # what `listen` took, from the first message of the run
+        self._start: int | None = None  # the offset of sample 0
+        self._stated: dict[str, float] = {}
+        rate = settings.rate
+        self.info = SourceInfo(name="zmq", rate=rate, iq=False, center=settings.center or 0.0, live=True)
+        self._read_as(settings)
+        self.info = replace(self.info, provisional=bool(self._lacking(rate)))
+
+    def listen(self) -> None:
+        if self._link is None:
+            _log.info("waiting for GNU Radio's tags from %s to state the %s", self._endpoint, self._wanted())
+        arrival = self._receive()
+        if isinstance(arrival, bytes):
+            flag = self._wanted()
+            raise UserError(
+                f"{self._endpoint} sends no tags, so nothing states its {flag}: "
+                + ("give it with --rate" if flag == "rate" else "give --center, or --band as offsets")
+            )
+        if isinstance(arrival, Message):
+            self._learn(arrival)
+        elif arrival and self._early:
+            self._early.append(arrival)
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link:
+            link.close()
 
     def run(self, feed: Feed) -> None:
-        with zmq.Context() as context, context.socket(self._socket_type) as socket:
-            socket.setsockopt(zmq.LINGER, 0)
-            if self._socket_type == zmq.SUB:
-                socket.subscribe(b"")
-            connect(socket, self._endpoint)
+        rate, name = self.known_rate(), self.info.raw_format or ""
+        outages = Outages(feed, rate)
+        bare, tagged = Untagged(outages, name), None
+        try:
             while not feed.stopped():
-                if socket.poll(100):
-                    feed.write(self._decoder.decode(self._payload(socket.recv_multipart())))
+                arrival = self._early.popleft() if self._early else self._receive()
+                if isinstance(arrival, bytes):
+                    bare.take(arrival)
+                elif isinstance(arrival, Message):
+                    tagged = tagged or self._follow(arrival, feed, Layout.named(name))
+                    tagged.take(arrival)
+                elif arrival:
+                    (tagged or bare).interrupt(arrival)
+                outages.tick()
+            bare.flush()
+        finally:
+            self.close()
 
-    def _payload(self, frames: list[bytes]) -> bytes:
+    def _read_as(self, settings: Settings) -> None:
+        decoder = Decoder(settings)
+        self.info = replace(
+            self.info, iq=decoder.iq, raw_format=decoder.format, full_scale=decoder.full_scale
+        )
+
+    def _lacking(self, rate: float | None) -> str | None:
+        """What the run cannot start without."""
+        band = self._settings.band
+        if rate is None:
+            return "rate"
+        if band and band[0] > rate / 2 and self._settings.center is None and "rx_freq" not in self._stated:
+            return "centre"
+        return None
+
+    def _wanted(self) -> str:
+        return self._lacking(self._settings.rate or self._stated.get("rx_rate")) or "size of an item"
+
+    def _learn(self, message: Message) -> None:
+        """The run starts at the tag that completes what it needs."""
+        settings = self._settings
+        for tag in message.tags if self._start is None else ():
+            if self._start is not None and tag.offset > self._start:
+                break
+            if not isinstance(tag.value, Time):
+                self._stated[tag.key] = tag.value
+            if not self._lacking(settings.rate or self._stated.get("rx_rate")):
+                self._start = max(tag.offset, message.offset)
+        if self._start is None:
+            self.advice = (
+                f"its tags have not stated the {self._wanted()}, which GNU Radio does as it starts or "
+                "retunes, so restart the flowgraph or give --rate and --center"
+            )
+            return
+        if not self._early:
+            rate = settings.rate or self._stated["rx_rate"]
+            epoch = stated_epoch(message, self._start, rate) or time.time()
+            self.info = replace(
+                self.info, rate=rate, epoch=epoch, center=self._center(self._stated.get("rx_freq"))
+            )
+        first = self._early[0] if self._early else None
+        self._early.append(message)
+        if not (settings.format or settings.iq):  # the offset of the next message tells float from complex
+            if not isinstance(first, Message):
+                return
+            self._read_as(
+                settings.model_copy(update={"format": FORMAT_OF_ITEM.get(item_size(first, message) or 0)})
+            )
+        self.info = replace(self.info, provisional=False)
+
+    def _center(self, stated: float | None) -> float:
+        if stated is not None and self._settings.center not in (None, stated):
+            self._say_once("%s states a centre of %.12g Hz, which is used in place of --center", stated)
+        return self.info.center if stated is None else stated
+
+    def _follow(self, first: Message, feed: Feed, layout: Layout) -> Tagged:
+        rate = self.known_rate()
+        if self._start is None:
+            self._start = first.offset
+            self.info = replace(self.info, epoch=stated_epoch(first, first.offset, rate))
+            for tag in first.tags:
+                if tag.key == "rx_freq" and isinstance(tag.value, float):
+                    self._center(tag.value)
+        return Tagged(feed, self._endpoint, layout, rate, self._start)
+
+    def _receive(self) -> _Arrival | None:
+        self._link = self._link or Link(self._socket_type, self._endpoint, b"".join(self._key or []))
+        frames = self._link.receive()
+        if not isinstance(frames, list):
+            if frames and self._fed:
+                self._say_once("the connection to %s broke: it is made again whenever the sender is there")
+            keyed = f", under the key {self._settings.key!r}" if self._settings.key else ""
+            if self._link.trouble or not self._fed:
+                self.advice = self._link.trouble or Source.advice + keyed
+            return frames
         *key, data = frames
         if len(key) > 1:
+            if self._fed:
+                return "malformed"
             raise UserError(
                 f"{self._endpoint} sends messages of {len(frames)} frames: send [samples] or [key, samples]. "
                 "To read the modes that a pipeline publishes, use `tscr sub`"
             )
-        if self._key is None:
-            self._key = key
-            if data.startswith(_GNU_RADIO_TAGS):
-                raise UserError(f"{self._endpoint} sends GNU Radio's tags: set Pass Tags to No in its sink")
-        elif key != self._key and not self._mixed:
-            self._mixed = True
-            _log.warning("%s sends under more than one key, and all are read as one stream", self._endpoint)
-        return data
+        self._key = key if self._key is None else self._key
+        if key != self._key:
+            if not self._settings.key:
+                self._say_once("%s sends under more than one key, and only the first is read: see --key")
+            return None
+        self._fed, self.advice = True, Source.advice
+        return self._unwrapped(data) if data else None
+
+    def _unwrapped(self, data: bytes) -> _Arrival:
+        if self._tagged is False or not (self._tagged or data.startswith(MAGIC)):
+            self._tagged = False
+            return data
+        try:
+            message = parse(data)
+        except TagError as error:
+            self._say_once("%s sent a message that is left out, as %s: check the sender", error)
+            return "malformed"
+        self._tagged = True
+        return message
+
+    def _say_once(self, message: str, *values: object) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            _log.warning(message, self._endpoint, *values)
