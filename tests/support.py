@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import strategies as st
 
 from tscr_gui.launch import DEBIAN_PACKAGES
 from tscr_stream.events import Stream
@@ -89,18 +90,35 @@ def read_run(folder):
 
 
 def saved_waves(folder, stem):
-    """`(start, samples)` for each of the first stream's files named `<stem>_at_<start>.wav`."""
-    waves = []
-    for path in folder.glob(f"stream1/{stem}_at_*.wav"):
-        frames = soundfile.read(path)[0]
-        waves.append((int(path.stem.split("_")[-1]), frames @ [1, 1j] if frames.ndim == 2 else frames))
+    """`(start, samples)` for each of the first stream's files named `<stem>_at_<start>`, WAV or SigMF."""
+    files = folder / "stream1"
+    found = {path: soundfile.read(path)[0] for path in files.rglob(f"{stem}_at_*.wav")}
+    found |= {path: np.fromfile(path, "<c8") for path in files.rglob(f"{stem}_at_*.sigmf-data")}
+    waves = [(int(path.stem.split("_")[-1]), samples) for path, samples in found.items()]
     return sorted(waves, key=lambda wave: wave[0])
 
 
 def added_up(folder, length):
     """The saved modes plus the residual."""
-    waves = saved_waves(folder, "*")
+    waves = saved_waves(folder, "mode_*") + saved_waves(folder, "residual")
     return sum(np.pad(samples, (start, length - start - len(samples))) for start, samples in waves)
+
+
+def damage(node, data):
+    """Put any JSON value at any depth of a parsed document, as Hypothesis draws them."""
+    key = data.draw(st.sampled_from(sorted(node) if isinstance(node, dict) else range(len(node))))
+    if isinstance(node[key], dict | list) and node[key] and data.draw(st.integers(0, 5)):
+        damage(node[key], data)
+    else:
+        leaves = st.none() | st.booleans() | st.integers() | st.floats() | st.text()
+        node[key] = data.draw(st.recursive(leaves, st.lists, max_leaves=4))
+
+
+def spliced(content, data):
+    """The bytes with a few added, changed or removed, or with the end cut off."""
+    at, cut = data.draw(st.integers(0, len(content))), data.draw(st.sampled_from([0, 1, 4, 10**6]))
+    junk = data.draw(st.binary(max_size=4) | st.text('0123456789e-,"\n', max_size=4).map(str.encode))
+    return content[:at] + junk + content[at + cut :]
 
 
 def free_endpoint():

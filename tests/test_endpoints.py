@@ -25,6 +25,8 @@ def test_a_port_in_use(sockets, caplog):
         bind(sockets(zmq.PUB), endpoint)
 
 
-def test_binding_beyond_loopback_warns(caplog):
-    bind(Mock(getsockopt_string=lambda _: "tcp://0.0.0.0:6000"), "*:6000")
-    assert "open to the network" in caplog.text
+@pytest.mark.parametrize("bound", ["tcp://0.0.0.0:6000", "tcp://[::]:6000"])
+@pytest.mark.parametrize("mechanism", [zmq.NULL, zmq.CURVE])
+def test_binding_beyond_loopback_warns_unless_there_are_keys(caplog, bound, mechanism):
+    bind(Mock(getsockopt_string=lambda _: bound, getsockopt={zmq.MECHANISM: mechanism}.get), "*:6000")
+    assert ("open to the network" in caplog.text) == (mechanism == zmq.NULL)

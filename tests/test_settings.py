@@ -39,6 +39,15 @@ def test_keys_may_be_spelt_as_flags_are(tmp_path):
     assert load(tmp_path, CONFIG.replace("max_modes", "Max-Modes")) == EXPECTED
 
 
+def test_letter_case_changes_only_names_and_paths(tmp_path):
+    text = (
+        'iq = true # on\nrate = "48k"\ncenter = "1.5g"\nformat = "cs16"\nraw_mode = "strongest"\ngui=false\n'
+    )
+    assert load(tmp_path, text.upper(), source="a") == load(tmp_path, text, source="a")
+    assert load(tmp_path, text.title(), source="a").iq is True
+    assert load(tmp_path, 'Source = "A = True.WAV"').source == "A = True.WAV"
+
+
 def test_flags_override_the_file(tmp_path):
     settings = load(tmp_path, CONFIG, band=("1k", "2k"), iq=False, max_modes=None)
     assert (settings.band, settings.iq, settings.max_modes) == ((1000, 2000), False, 4)
@@ -58,6 +67,8 @@ def test_a_name_stays_text(name):
         ("max_modes = 1.5", "max_modes must be a whole number"),
         ("max_modes = 1\nmax-modes = 2", "sets max_modes twice"),
         ('method = "fast"', "method should be 'track' or 'direct'"),
+        ("raw_mode = -1", "raw_mode must be a mode's id"),
+        (r'curve_allow = ["keys\new"]', "put it in 'single quotes'"),
         ("rate = 48k", "not valid TOML: .*line 1"),
         (r'out = "C:\temp\new"', "put it in 'single quotes'"),
         ('name = "é"', "save the file as UTF-8"),

@@ -6,13 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support import STREAM, tone_piece
+from tests.support import STREAM, damage, spliced, tone_piece
 from tscr_stream import wire
 from tscr_stream.errors import UserError
 from tscr_stream.events import Birth, End, Gap, Health, Residual, Spectrum
+from tscr_stream.mode import ridge_of
 
 EVENTS = [
     tone_piece(id=3, start=2**41, last=True),
+    ridge_of(tone_piece(id=3, start=7)),
     Residual(5, np.array([0.5, -1], "f4")),
     Birth(5, 3, 50.0),
     End(105, 3),
@@ -20,13 +22,10 @@ EVENTS = [
     Health(start=9, state="running", modes=2, lost=20, backlog=0.5, load=0.25),
     Spectrum(start=4, hop=2, low=10.0, step=0.5, levels=np.arange(6, dtype="f4").reshape(2, 3)),
 ]
-JSON = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(), st.lists, max_leaves=4
-)
 
 
 def encode(event, stream=STREAM):
-    return wire.encode(stream, event, run="r", seq=4)
+    return wire.encode(stream, event, run="r", seq=4, sent={"gap": 1} if isinstance(event, Health) else None)
 
 
 @pytest.mark.parametrize("event", EVENTS, ids=lambda event: type(event).__name__)
@@ -87,14 +86,37 @@ def test_a_foreign_message_is_refused(frames):
         wire.decode(frames)
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=500)
-@given(st.sampled_from(EVENTS), st.data())
-def test_a_damaged_header_is_read_or_refused_cleanly(event, data):
-    topic, header, *arrays = encode(event)
-    header = json.loads(header)
-    header[data.draw(st.sampled_from(sorted(header)))] = data.draw(JSON)
+MESSAGES = st.sampled_from([*map(encode, EVENTS), wire.encode_done("r", {"test": {"mode": 3}})])
+FUZZ = settings(derandomize=True, database=None, deadline=None, max_examples=600)
+
+
+def assert_sound_or_refused(frames):
     try:
-        outcome = wire.decode([topic, json.dumps(header).encode(), *arrays]).event
+        message = wire.decode(frames)
     except UserError as error:
-        outcome = error
-    assert isinstance(outcome, type(event) | UserError)
+        assert len(str(error)) < 300
+        return
+    assert all(type(count) is int for totals in message.sent.values() for count in totals.values())
+    if message.event:
+        assert wire.KINDS[type(message.event)] == message.kind
+        assert 0 <= message.event.start < 2**63
+        assert 0 < message.stream.rate < np.inf
+    if message.kind == "mode":
+        assert len(ridge_of(message.event).frequency) == len(message.event.trust)
+
+
+@FUZZ
+@given(MESSAGES, st.data())
+def test_a_damaged_header_is_read_or_refused_cleanly(frames, data):
+    header = json.loads(frames[1])
+    damage(header, data)
+    assert_sound_or_refused([frames[0], json.dumps(header).encode(), *frames[2:]])
+
+
+@FUZZ
+@given(MESSAGES, st.data())
+def test_damaged_frames_are_read_or_refused_cleanly(frames, data):
+    frames, which = list(frames), data.draw(st.integers(0, len(frames) - 1))
+    copies = data.draw(st.sampled_from([1, 1, 1, 0, 2]))
+    frames[which : which + 1] = [spliced(frames[which], data)] * copies
+    assert_sound_or_refused(frames)

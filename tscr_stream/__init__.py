@@ -7,17 +7,30 @@ if TYPE_CHECKING:
     from tscr_stream.mode import Mode
     from tscr_stream.operator import bounds
     from tscr_stream.operator.transform import transform
+    from tscr_stream.saved.run import load_run
     from tscr_stream.separation.separator import Separator, residual, separate
-    from tscr_stream.subscriber import subscribe
+    from tscr_stream.subscriber import messages, subscribe
 
 __version__ = "0.1.0"
-__all__ = ["Mode", "Separator", "bounds", "residual", "separate", "subscribe", "transform"]
+__all__ = [
+    "Mode",
+    "Separator",
+    "bounds",
+    "load_run",
+    "messages",
+    "residual",
+    "separate",
+    "subscribe",
+    "transform",
+]
 
 # Loaded on first use: NumPy and Numba take longer to import than `tscr --help` may.
 _HOMES = {
     "Mode": "mode",
     "Separator": "separation.separator",
     "bounds": "operator.bounds",
+    "load_run": "saved.run",
+    "messages": "subscriber",
     "residual": "separation.separator",
     "separate": "separation.separator",
     "subscribe": "subscriber",

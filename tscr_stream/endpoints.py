@@ -37,8 +37,10 @@ def bind(socket: Socket, endpoint: str) -> str:
             f"give an address of this machine, such as {DEFAULT_ENDPOINT}"
         ) from None
     bound = socket.getsockopt_string(zmq.LAST_ENDPOINT)
-    if (tcp := _TCP.fullmatch(bound)) and not ipaddress.ip_address(tcp["host"].strip("[]")).is_loopback:
-        _log.warning("%s is open to the network: anyone who can reach it can read the stream", bound)
+    tcp = _TCP.fullmatch(bound)
+    beyond = tcp and not ipaddress.ip_address(tcp["host"].strip("[]")).is_loopback
+    if beyond and socket.getsockopt(zmq.MECHANISM) != zmq.CURVE:
+        _log.warning("%s is open to the network with no CURVE keys: anyone who reaches it can read it", bound)
     return bound
 
 

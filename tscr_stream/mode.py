@@ -57,6 +57,43 @@ class Mode:
         return self.start + len(self.samples)
 
 
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Ridge:
+    """A piece of a mode without its waveform: one value per row of `trust`, at `trust["index"]`.
+
+    It covers the input samples from `start` up to `stop`. The other fields are as in `Mode`.
+    """
+
+    id: int
+    start: int
+    stop: int
+    samples: NDArray[np.complex64]
+    frequency: NDArray[np.float32]
+    chirp_rate: NDArray[np.float32]
+    trust: NDArray[np.void]
+    last: bool
+
+    @property
+    def amplitude(self) -> NDArray[np.float32]:
+        """`A` in the input's units."""
+        return np.abs(self.samples)
+
+
+def ridge_of(piece: Mode) -> Ridge:
+    """The piece at its hops."""
+    at = piece.trust["index"] - piece.start
+    return Ridge(
+        id=piece.id,
+        start=piece.start,
+        stop=piece.stop,
+        samples=piece.samples[at],
+        frequency=piece.frequency[at],
+        chirp_rate=piece.chirp_rate[at],
+        trust=piece.trust,
+        last=piece.last,
+    )
+
+
 def join(pieces: Iterable[Mode]) -> list[Mode]:
     """Join pieces, given in the order of delivery, into whole modes sorted by id."""
     runs: dict[int, list[Mode]] = {}

@@ -19,8 +19,9 @@ CONFIG_VERSION = 1
 LONGEST_CONFIG = 2**20
 LONGEST_NAME = 100
 
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?([kKMG]?)")
-_POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9}
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?([kKMgG]?)")
+_POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "g": 9, "G": 9}
+_SWITCH = re.compile(r"^[ \t]*[\w-]+[ \t]*=[ \t]*(true|false)\b", re.IGNORECASE | re.MULTILINE)
 
 
 def _number(value: object) -> float:
@@ -73,6 +74,17 @@ def _column(value: object) -> int | str:
     return _whole(value)
 
 
+def _several(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _mode(value: object) -> object:
+    word = _word(_text(value))
+    if not isinstance(word, str) or not re.fullmatch("strongest|[0-9]{1,18}", word):
+        raise ValueError("must be a mode's id, from 0, or strongest")
+    return word if word == "strongest" else int(word)
+
+
 def _name(value: str) -> str:
     if printable(value) != value or len(value) > LONGEST_NAME:
         raise ValueError(f"must be at most {LONGEST_NAME} printable characters")
@@ -119,16 +131,21 @@ class Settings(BaseModel):
     method: Annotated[Literal["track", "direct"], BeforeValidator(_word)] = "track"
 
     publish: Text | None = None
+    curve_secret: Text | None = None
+    curve_allow: Annotated[tuple[Text, ...], BeforeValidator(_several)] | None = None
     out: Text | None = None
+    save_input: bool = False
+    raw: Text | None = None
+    raw_mode: Annotated[int | Literal["strongest"], BeforeValidator(_mode)] | None = None
     gui: bool = False
 
 
-def load_settings(flags: Mapping[str, object], config: Path | None = None) -> Settings:
-    """The config file's settings, overridden by the flags that are not None."""
-    given = {name: value for name, value in flags.items() if value is not None}
-    values = (_read_config(config) if config else {}) | given
+def load_settings(flags: Mapping[str, object], config: str | Path | None = None) -> Settings:
+    """The settings of a config file or a preset, overridden by the flags that are not None."""
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
+    values = (_read_config(_locate(config)) if config else {}) | given
     if "source" not in values:
-        raise UserError("no source is given: name a file, `demo`, `mic` or `zmq-sub:ENDPOINT`")
+        raise UserError("no source is given: name a file, `-`, `demo`, `mic` or `zmq-sub:ENDPOINT`")
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
@@ -140,13 +157,36 @@ def load_settings(flags: Mapping[str, object], config: Path | None = None) -> Se
         raise UserError(f"{where} {demand}, not {values[name]!r}") from None
 
 
+def presets() -> dict[str, Path]:
+    """The config files that come with the program, by name."""
+    package = Path(__file__).parent
+    # A wheel has them in the package, and a clone beside it.
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _locate(config: str | Path) -> Path:
+    path = Path(config)
+    if path.suffix or path.name != str(config) or os.path.isfile(path):
+        return path
+    if found := presets().get(_key(path.name)):
+        return found
+    raise UserError(
+        f"{config} is neither a file nor a preset: give FILE.toml or one of {', '.join(presets())}"
+    )
+
+
+def _key(name: str) -> str:
+    return name.strip().lower().replace("-", "_")
+
+
 def _read_config(path: Path) -> dict[str, Any]:
     try:
         with open_text(Path(os.path.expanduser(path))) as file:
             text = file.read(LONGEST_CONFIG + 1)
         if len(text) > LONGEST_CONFIG:
             raise UserError(f"{path} is over {LONGEST_CONFIG:,} characters: give a TOML file of settings")
-        table = tomllib.loads(text.rstrip("\x1a"))
+        table = tomllib.loads(_SWITCH.sub(lambda line: line[0].lower(), text.rstrip("\x1a")))
     except UserError:
         raise
     except OSError as error:
@@ -158,12 +198,13 @@ def _read_config(path: Path) -> dict[str, Any]:
         ) from None
     values: dict[str, Any] = {}
     for key, value in table.items():
-        name = key.strip().lower().replace("-", "_")
+        name = _key(key)
         if name in values:
             raise UserError(f"{path} sets {name} twice: remove one")
-        if isinstance(value, str) and UNDECODED in value:
+        texts = [each for each in (value if isinstance(value, list) else [value]) if isinstance(each, str)]
+        if any(UNDECODED in each for each in texts):
             raise UserError(f"{path}: the encoding of {name} = {value!r} is unknown: save the file as UTF-8")
-        if isinstance(value, str) and re.search(r"[\x00-\x1f]", value.strip()):
+        if any(re.search(r"[\x00-\x1f]", each.strip()) for each in texts):
             raise UserError(f"{path}: {name} = {value!r} has an escape in it: put it in 'single quotes'")
         values[name] = value.strip() if isinstance(value, str) else value
     if (version := values.pop("version", CONFIG_VERSION)) not in (CONFIG_VERSION, str(CONFIG_VERSION)):

@@ -2,87 +2,89 @@
 
 import logging
 import time
-from collections.abc import Generator, Iterable
-
-import zmq
-from zmq.utils.monitor import recv_monitor_message
+from collections.abc import Generator, Iterable, Mapping
+from dataclasses import replace
 
 from tscr_stream import wire
-from tscr_stream.endpoints import DEFAULT_ENDPOINT, Socket, connect
+from tscr_stream.curve import KeyFile, client_options
+from tscr_stream.endpoints import DEFAULT_ENDPOINT
 from tscr_stream.errors import UserError
 from tscr_stream.events import Gap, Health, Stream
+from tscr_stream.link import Link
 from tscr_stream.mode import Mode
 from tscr_stream.text import counted
 
-# Health shows that a pipeline lives while it has no mode to send.
-MODE_KINDS = ("health", "gap", "mode")
-
-_QUEUED_MESSAGES = 4000
 _log = logging.getLogger(__name__)
 
 
 class Subscription:
     """The messages of some kinds from one endpoint, with a count of those that were missed."""
 
-    def __init__(self, endpoint: str, kinds: Iterable[str], stream: str | None = None) -> None:
+    def __init__(
+        self,
+        endpoint: str,
+        kinds: Iterable[str],
+        stream: str | None = None,
+        keys: Mapping[int, bytes] | None = None,
+    ) -> None:
         self.missed = 0
-        self._run = ""
-        self._expected: dict[bytes, int] = {}
-        self._socket: Socket = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.setsockopt(zmq.LINGER, 0)
-        self._socket.setsockopt(zmq.RCVHWM, _QUEUED_MESSAGES)
-        self._monitor: Socket = self._socket.get_monitor_socket(zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED)
-        self._connected = False
-        try:
-            self.endpoint = connect(self._socket, endpoint)
-        except UserError:
-            self.close()
-            raise
-        for topic in [wire.DONE, *(wire.topic(kind, stream) for kind in kinds)]:
-            self._socket.subscribe(topic)
+        self._kinds = [kinds] if isinstance(kinds, str) else list(kinds)
+        if unknown := [kind for kind in self._kinds if kind not in wire.KINDS.values()]:
+            raise UserError(f"{unknown[0]!r} is not a kind of message: use {', '.join(wire.KINDS.values())}")
+        self._stream, self._run = stream, ""
+        self._expected: dict[tuple[str, str], int] = {}
+        # Health shows that a pipeline lives while it has nothing else to send. It is asked for last,
+        # so that its first totals are of messages from before this subscriber joined.
+        self._taken = [*sorted({*self._kinds, "gap"} - {"health"}), "health"]
+        topics = [wire.DONE, *(wire.topic(kind, stream) for kind in self._taken)]
+        self._link = Link(endpoint, topics, keys or {})
+        self.endpoint = self._link.endpoint
 
     def receive(self, timeout: float) -> wire.Message | None:
-        """The next message, or None if there is none within `timeout` seconds."""
-        while self._monitor.poll(0):
-            self._connected = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_CONNECTED
-        if not self._socket.poll(round(1000 * timeout)):
+        """The next message, gaps and health included, or None if none comes within `timeout` seconds."""
+        if (frames := self._link.receive(timeout)) is None:
             return None
-        message = wire.decode(self._socket.recv_multipart())
-        run, seq = message.header["run"], message.header["seq"]
-        if run != self._run:
-            self._run, self._expected = run, {}
-        if message.topic == wire.DONE:
-            for topic, total in message.header["sent"].items():
-                self._reached(topic.encode(errors="replace"), total)
-        self._reached(message.topic, seq)
-        self._expected[message.topic] = seq + 1
-        return message
+        message = wire.decode(frames)
+        if message.header["run"] != self._run:
+            self._run, self._expected = message.header["run"], {}
+        missed = sum(
+            self._reached(stream, kind, total)
+            for stream, totals in message.sent.items()
+            for kind, total in totals.items()
+            if kind in self._taken and self._stream in (None, stream)
+        )
+        if message.stream:
+            missed += self._reached(message.stream.name, message.kind, message.header["seq"])
+            self._expected[message.stream.name, message.kind] = message.header["seq"] + 1
+            if message.kind == "health":  # from here on, even the first message of a kind can be missed
+                for kind in self._taken:
+                    self._expected.setdefault((message.stream.name, kind), 0)
+        self.missed += missed
+        return replace(message, missed=missed)
 
-    def modes(self, timeout: float | None = None) -> Generator[wire.Message, None, None]:
-        """The pieces of modes up to the end of the run, with a warning for all that is lost on the way."""
+    def messages(self, timeout: float | None = None) -> Generator[wire.Message, None, None]:
+        """Those of the kinds asked for, then the end of the run, with a warning for all that is lost."""
+        told, done = self.missed, False
         try:
-            while (message := self._next(timeout)).topic != wire.DONE:
-                match message.stream, message.event:
-                    case _, Mode():
-                        yield message
-                    case Stream() as stream, Gap() as gap:
-                        _log.warning("%s: %s", stream.name, gap.describe(stream))
-                    case Stream() as stream, Health(state="failed"):
-                        _log.warning("%s ended with an error: the pipeline's output says why", stream.name)
+            while not done:
+                message = self._next(timeout)
+                _warn(message, self.endpoint)
+                if (done := message.kind == "done") or message.kind in self._kinds:
+                    yield replace(message, missed=self.missed - told)
+                    told = self.missed
+            if self._stream is not None and self._stream not in message.sent:
+                _log.warning("the run had no stream %r, only: %s", self._stream, ", ".join(message.sent))
         finally:
             self.close()
 
     def close(self) -> None:
-        if not self._socket.closed:
-            self._socket.disable_monitor()
-            self._monitor.close(linger=0)
-            self._socket.close()
+        self._link.close()
 
     def _next(self, timeout: float | None) -> wire.Message:
-        began, missed, run = time.monotonic(), self.missed, self._run
+        began, run = time.monotonic(), self._run
         # Short waits let Ctrl-C through on Windows.
         while (message := self.receive(min(0.2, timeout or 0.2))) is None:
-            if run and not self._connected:
+            if run and self._link.lost:
                 break
             if timeout is not None and time.monotonic() - began >= timeout:
                 raise TimeoutError(f"nothing came from {self.endpoint} for {timeout:g} s")
@@ -91,32 +93,70 @@ class Subscription:
                 f"the end of the run at {self.endpoint} never came: the pipeline was killed or cut off, "
                 "or its messages were read too slowly"
             )
-        if self.missed > missed:
-            lost = counted(self.missed - missed, "message")
-            _log.warning("missed %s from %s: read faster", lost, self.endpoint)
         return message
 
-    def _reached(self, topic: bytes, seq: int) -> None:
-        self.missed += max(0, seq - self._expected.get(topic, seq))
+    def _reached(self, stream: str, kind: str, seq: int) -> int:
+        """Note that `seq` messages have been sent, and return how many of them never came."""
+        expected = self._expected.get((stream, kind), seq)
+        self._expected[stream, kind] = seq
+        return max(0, seq - expected)
+
+
+def _warn(message: wire.Message, endpoint: str) -> None:
+    if message.missed:
+        _log.warning("missed %s from %s: read faster", counted(message.missed, "message"), endpoint)
+    match message.stream, message.event:
+        case Stream() as stream, Gap() as gap:
+            _log.warning("%s: %s", stream.name, gap.describe(stream))
+        case Stream() as stream, Health(state="failed"):
+            _log.warning("%s ended with an error: the pipeline's output says why", stream.name)
+
+
+def messages(
+    endpoint: str = DEFAULT_ENDPOINT,
+    *,
+    kinds: Iterable[str] = ("mode",),
+    stream: str | None = None,
+    timeout: float | None = None,
+    curve_secret: KeyFile | None = None,
+    curve_server: KeyFile | None = None,
+) -> Generator[wire.Message, None, None]:
+    """Yield a pipeline's messages of some `kinds`, and last the one of the kind `done`.
+
+    The kinds are `mode`, `ridge` (a mode without its waveform), `residual`, `birth`, `end`, `gap`,
+    `health` and `spectrum`. Each message has `kind`, `header`, `stream`, `event` and `missed`, the number
+    of messages found to be missed since the one before. The rest is as in `subscribe`.
+    """
+    if timeout is not None and not timeout > 0:
+        raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    return Subscription(endpoint, kinds, stream, client_options(curve_secret, curve_server)).messages(timeout)
 
 
 def subscribe(
-    endpoint: str = DEFAULT_ENDPOINT, *, stream: str | None = None, timeout: float | None = None
+    endpoint: str = DEFAULT_ENDPOINT,
+    *,
+    stream: str | None = None,
+    timeout: float | None = None,
+    curve_secret: KeyFile | None = None,
+    curve_server: KeyFile | None = None,
 ) -> Generator[Mode, None, None]:
     """Yield the pieces of modes that a pipeline publishes, until its run ends.
 
-    It connects at once, and may be called before the pipeline starts. Gaps in the input, and pieces
-    that are dropped because they are read too slowly, are logged as warnings.
+    It connects at once, and may be called before the pipeline starts or at any time after. Gaps in the
+    input, and pieces that are dropped because they are read too slowly, are logged as warnings.
 
     Args:
         endpoint: Where the pipeline publishes.
         stream: The name of the stream to receive; by default all.
         timeout: Raise `TimeoutError` after this many seconds with no sign of a pipeline.
+        curve_secret: This subscriber's `.key_secret` file, for a pipeline that has CURVE keys.
+        curve_server: That pipeline's `.key` file.
 
     Raises:
         ConnectionError: The pipeline went away and the end of its run did not arrive.
+        ValueError: The keys were refused, or what came is not in the wire format.
     """
-    if timeout is not None and not timeout > 0:
-        raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
-    messages = Subscription(endpoint, MODE_KINDS, stream).modes(timeout)
-    return (message.event for message in messages if isinstance(message.event, Mode))
+    received = messages(
+        endpoint, stream=stream, timeout=timeout, curve_secret=curve_secret, curve_server=curve_server
+    )
+    return (message.event for message in received if isinstance(message.event, Mode))

@@ -1,23 +1,24 @@
-"""The published messages: `[topic, JSON header, little-endian arrays...]`. See docs/outputs.md."""
+"""The published messages: `[topic, JSON header, little-endian arrays...]`. See docs/wire.md."""
 
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import Any, cast
 from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
-from tscr_stream.events import Birth, End, Event, Gap, Health, Residual, Spectrum, Stream
-from tscr_stream.mode import TRUST, Mode
+from tscr_stream.events import Birth, End, Event, Gap, Health, Residual, Spectrum, State, Stream
+from tscr_stream.mode import TRUST, Mode, Ridge
 
 VERSION = 1
 DONE = b"done/"  # the last message of a run; it belongs to no stream
 KINDS: Mapping[type, str] = {
     Mode: "mode",
+    Ridge: "ridge",
     Residual: "residual",
     Birth: "birth",
     End: "end",
@@ -31,12 +32,20 @@ _TRUST_FIELDS = TRUST.names or ()
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Message:
-    """A decoded message. `stream` and `event` are None for one that holds no event, such as `done`."""
+    """A decoded message.
 
-    topic: bytes
+    Attributes:
+        stream, event: None for a message that holds no event, such as `done`.
+        sent: From `health` and `done`: how many messages there have been, by stream and kind.
+        missed: How many messages a subscriber found that it had missed, since the one before.
+    """
+
+    kind: str
     header: dict[str, Any]
-    stream: Stream | None
-    event: Event | None
+    stream: Stream | None = None
+    event: Event | Ridge | None = None
+    sent: dict[str, dict[str, int]] = field(default_factory=dict)
+    missed: int = 0
 
 
 def topic(kind: str, stream: str | None = None) -> bytes:
@@ -47,9 +56,13 @@ def topic(kind: str, stream: str | None = None) -> bytes:
     return f"{kind}/{''.join(quote(c, safe='') if c in '%/' else c for c in stream)}/".encode()
 
 
-def encode(stream: Stream, event: Event, *, run: str, seq: int) -> list[bytes]:
-    """The frames of one event. `seq` counts the messages of its topic in this `run`."""
+def encode(
+    stream: Stream, event: Event | Ridge, *, run: str, seq: int, sent: Mapping[str, int] | None = None
+) -> list[bytes]:
+    """The frames of one event. `seq` counts its topic's messages in this `run`, and `sent` each kind's."""
     fields, arrays = _contents(stream, event)
+    if sent is not None:
+        fields["sent"] = sent
     header = {
         "v": VERSION,
         "run": run,
@@ -67,10 +80,9 @@ def encode(stream: Stream, event: Event, *, run: str, seq: int) -> list[bytes]:
     return frames + [array.tobytes() for array in arrays]
 
 
-def encode_done(run: str, sent: Mapping[bytes, int]) -> list[bytes]:
-    """The frames that close a run. Each topic's total lets a subscriber see that it missed the tail."""
-    totals = {name.decode(): count for name, count in sent.items()}
-    return [DONE, _json({"v": VERSION, "run": run, "seq": 0, "sent": totals})]
+def encode_done(run: str, sent: Mapping[str, Mapping[str, int]]) -> list[bytes]:
+    """The frames that close a run. The totals let a subscriber see that it missed the tail."""
+    return [DONE, _json({"v": VERSION, "run": run, "seq": 0, "sent": sent})]
 
 
 def decode(frames: Sequence[bytes]) -> Message:
@@ -82,26 +94,27 @@ def decode(frames: Sequence[bytes]) -> Message:
             return _message(frames[0], header, frames[2:])
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError) as error:
         raise UserError(
-            f"a message is not in tscr's wire format ({type(error).__name__}: {error}): "
+            f"a message is not in tscr's wire format ({type(error).__name__}: {error!s:.100}): "
             "check that the endpoint is the one that `tscr run` publishes on"
         ) from None
     raise UserError(
-        f"the publisher uses wire format {version!r} and this program reads {VERSION}: upgrade tscr_stream"
+        f"the publisher uses wire format {version!r:.40} and this program reads {VERSION}: "
+        "upgrade tscr_stream"
     )
 
 
 def _json(header: dict[str, Any]) -> bytes:
-    return json.dumps(header, separators=(",", ":"), allow_nan=False).encode()
+    return json.dumps(header, separators=(",", ":"), allow_nan=False, default=int).encode()
 
 
-def _contents(stream: Stream, event: Event) -> tuple[dict[str, Any], list[NDArray[Any]]]:
+def _contents(stream: Stream, event: Event | Ridge) -> tuple[dict[str, Any], list[NDArray[Any]]]:
     match event:
-        case Mode():
+        case Mode() | Ridge():
             trust = {
                 name: [value if math.isfinite(value) else None for value in event.trust[name].tolist()]
                 for name in _TRUST_FIELDS
             }
-            fields = {"id": int(event.id), "count": len(event.samples), "last": bool(event.last)}
+            fields = {"id": int(event.id), "count": int(event.stop - event.start), "last": bool(event.last)}
             return fields | {"trust": trust}, [
                 np.asarray(event.samples, "<c8"),
                 np.asarray(event.frequency, "<f4"),
@@ -118,12 +131,12 @@ def _contents(stream: Stream, event: Event) -> tuple[dict[str, Any], list[NDArra
 
 
 def _message(name: bytes, header: dict[str, Any], arrays: Sequence[bytes]) -> Message:
-    header["run"], header["seq"] = str(header["run"]), int(header["seq"])
+    header["run"], header["seq"] = str(header["run"]), _count(header["seq"])
     kind = name.partition(b"/")[0].decode()
     if name == DONE:
-        header["sent"] = {topic: int(count) for topic, count in dict(header["sent"]).items()}
+        return Message(kind, header, sent={key: _totals(each) for key, each in dict(header["sent"]).items()})
     if kind not in KINDS.values():
-        return Message(name, header, None, None)
+        return Message(kind, header)
     low, high = map(_number, header["band"])
     rate, latency = _number(header["rate"]), _number(header["latency"])
     if min(rate, latency, high - low) <= 0:
@@ -135,48 +148,52 @@ def _message(name: bytes, header: dict[str, Any], arrays: Sequence[bytes]) -> Me
         band=(low, high),
         latency=latency,
         center=_number(header["center"]),
-        epoch=_number(header["time"]) - int(header["start"]) / rate,
+        epoch=_number(header["time"]) - _count(header["start"]) / rate,
     )
-    return Message(name, header, stream, _event(kind, stream, header, arrays))
+    sent = {stream.name: _totals(header.get("sent", {}))} if kind == "health" else {}
+    return Message(kind, header, stream, _event(kind, stream, header, arrays), sent)
 
 
-def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[bytes]) -> Event:
-    start = int(header["start"])
+def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[bytes]) -> Event | Ridge:
+    start = _count(header["start"])
     match kind:
-        case "mode":
+        case "mode" | "ridge":
+            count = _count(header["count"])
+            trust = _trust(header["trust"], start, start + count)
+            values = count if kind == "mode" else len(trust)
             samples, frequency, chirp_rate = arrays
-            return Mode(
-                id=int(header["id"]),
-                start=start,
-                rate=stream.rate,
-                samples=_array(samples, "<c8", header["count"]),
-                frequency=_array(frequency, "<f4", header["count"]),
-                chirp_rate=_array(chirp_rate, "<f4", header["count"]),
-                trust=_trust(header["trust"]),
-                last=bool(header["last"]),
-            )
+            piece: dict[str, Any] = {
+                "id": _count(header["id"]),
+                "start": start,
+                "samples": _array(samples, "<c8", values),
+                "frequency": _array(frequency, "<f4", values),
+                "chirp_rate": _array(chirp_rate, "<f4", values),
+                "trust": trust,
+                "last": bool(header["last"]),
+            }
+            return Mode(rate=stream.rate, **piece) if kind == "mode" else Ridge(stop=start + count, **piece)
         case "residual":
             return Residual(start, _array(arrays[0], _sample_type(stream), header["count"]))
         case "spectrum":
             return Spectrum(
                 start=start,
-                hop=int(header["hop"]),
+                hop=_count(header["hop"]),
                 low=_number(header["low"]),
                 step=_number(header["step"]),
                 levels=_array(arrays[0], "<f4", header["count"], header["bins"]),
             )
         case "birth":
-            return Birth(start, int(header["id"]), _number(header["frequency"]))
+            return Birth(start, _count(header["id"]), _number(header["frequency"]))
         case "end":
-            return End(start, int(header["id"]))
+            return End(start, _count(header["id"]))
         case "gap":
-            return Gap(start, int(header["count"]), str(header["reason"]))
+            return Gap(start, _count(header["count"]), str(header["reason"]))
         case _:
             return Health(
                 start=start,
-                state=header["state"],
-                modes=int(header["modes"]),
-                lost=int(header["lost"]),
+                state=cast(State, str(header["state"])),
+                modes=_count(header["modes"]),
+                lost=_count(header["lost"]),
                 backlog=_number(header["backlog"]),
                 load=_number(header["load"]),
             )
@@ -192,15 +209,28 @@ def _number(value: Any) -> float:
     return float(value)
 
 
+def _count(value: Any) -> int:
+    if not isinstance(value, int) or not 0 <= value < 2**63:
+        raise ValueError(f"{value!r} is not a count")
+    return value
+
+
+def _totals(counts: Any) -> dict[str, int]:
+    return {kind: _count(count) for kind, count in dict(counts).items()}
+
+
 def _array(frame: bytes, dtype: str, *shape: int) -> NDArray[Any]:
-    if min(shape) < 0:
-        raise ValueError("a count is negative")
     # Copied, so that users get arrays they can write to, as the separator gives them.
-    return np.frombuffer(frame, dtype).reshape(shape).copy()
+    return np.frombuffer(frame, dtype).reshape([_count(size) for size in shape]).copy()
 
 
-def _trust(columns: dict[str, list[Any]]) -> NDArray[np.void]:
+def _trust(columns: dict[str, list[Any]], start: int, stop: int) -> NDArray[np.void]:
     rows = np.zeros(len(columns["index"]), TRUST)
+    if not all(start <= _count(index) < stop for index in columns["index"]):
+        raise ValueError("trust describes a sample outside its piece")
     for name in _TRUST_FIELDS:
-        rows[name] = [math.nan if value is None else value for value in columns[name]]
+        if len(columns[name]) != len(rows):
+            raise ValueError("the lists of trust differ in length")
+        with np.errstate(over="raise"):
+            rows[name] = [math.nan if value is None else value for value in columns[name]]
     return rows

@@ -1,4 +1,4 @@
-"""`python -m tscr_gui ENDPOINT`, which `tscr view` and `--gui` run."""
+"""`python -m tscr_gui ENDPOINT [CURVE_SECRET CURVE_SERVER]`, which `tscr view` and `--gui` run."""
 
 import signal
 import sys
@@ -8,4 +8,4 @@ signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 from tscr_gui.launch import launch  # noqa: E402
 
-sys.exit(launch(sys.argv[1]))
+sys.exit(launch(*sys.argv[1:]))

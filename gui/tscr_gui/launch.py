@@ -13,7 +13,7 @@ DEBIAN_PACKAGES = (
 )
 
 
-def launch(endpoint: str) -> int:
+def launch(endpoint: str, curve_secret: str = "", curve_server: str = "") -> int:
     """Show the window until it is closed, and return the exit status."""
     try:
         from PySide6 import QtCore, QtWidgets
@@ -33,8 +33,9 @@ def launch(endpoint: str) -> int:
     QtCore.qInstallMessageHandler(None)
 
     from tscr_gui.window import Window
+    from tscr_stream.curve import client_options
 
-    window = Window(endpoint)
+    window = Window(endpoint, client_options(curve_secret, curve_server))
     window.show()
     return application.exec()
 

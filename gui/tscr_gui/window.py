@@ -1,6 +1,7 @@
 """The window: a subscriber that draws."""
 
 import time
+from collections.abc import Mapping
 
 import pyqtgraph as pg
 from PySide6 import QtCore, QtGui, QtWidgets
@@ -9,6 +10,7 @@ from tscr_gui.history import History
 from tscr_gui.picture import PicturePlot
 from tscr_gui.waveforms import WaveformPlot
 from tscr_stream.errors import UserError
+from tscr_stream.mode import Ridge
 from tscr_stream.subscriber import Subscription
 from tscr_stream.text import printable
 from tscr_stream.wire import Message
@@ -19,9 +21,9 @@ _QUIET_SECONDS = 3.0
 
 
 class Window(QtWidgets.QMainWindow):
-    """Shows the first stream heard at an endpoint, and starts afresh when the pipeline does."""
+    """Shows the first stream heard at an endpoint, and starts afresh when the pipeline does or retunes."""
 
-    def __init__(self, endpoint: str) -> None:
+    def __init__(self, endpoint: str, keys: Mapping[int, bytes] | None = None) -> None:
         super().__init__()
         self.history: History | None = None
         self._run = ""
@@ -47,8 +49,7 @@ class Window(QtWidgets.QMainWindow):
         self.setWindowTitle("tscr")
         self.resize(QtCore.QSize(1280, 800).boundedTo(self.screen().availableSize()))
 
-        # The picture is asked for last: a pipeline that waits for the window takes that as the sign.
-        self._subscription = Subscription(endpoint, ["mode", "gap", "health", "spectrum"])
+        self._subscription = Subscription(endpoint, ["mode", "gap", "health", "spectrum"], keys=keys)
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(_FRAME_MS)
@@ -72,12 +73,14 @@ class Window(QtWidgets.QMainWindow):
         self.status.setText(printable(self._problem or self._describe()))
 
     def _take(self, message: Message) -> None:
-        if message.stream is None or message.event is None:
+        if message.stream is None or message.event is None or isinstance(message.event, Ridge):
             return
         if self.history is None or message.header["run"] != self._run:
             self.history, self._run = History(message.stream), message.header["run"]
             self.setWindowTitle(f"{printable(message.stream.name)} - tscr")
         if message.stream.name == self.history.stream.name:
+            if message.stream.center != self.history.stream.center:
+                self.history = History(message.stream)
             self.history.add(message.event)
             self._heard, self._problem = time.monotonic(), ""
 

@@ -30,7 +30,6 @@ def invoke(tmp_path, monkeypatch, chirps_wav):
         ("run .", "is a folder"),
         ("run junk.wav", "give --format and --rate"),
         ("run values.txt", "give it with --rate"),
-        ("run zmq-sub:tcp://127.0.0.1:1", "give it with --rate"),
         ("run zmq-pull:nowhere --rate 8k", "'nowhere' is not an endpoint"),
         ("run chirps.wav --band 900 300", "low then high"),
         ("run chirps.wav --band 100 9k", "keep it within 0 to 4000 Hz"),
@@ -45,6 +44,17 @@ def invoke(tmp_path, monkeypatch, chirps_wav):
         ("run chirps.wav --publish 99999", "'99999' is not an endpoint"),
         ("run chirps.wav --out values.txt", "is a file"),
         ("run chirps.wav --config missing.toml", "cannot read the config missing.toml"),
+        ("run chirps.wav --config birds", "neither a file nor a preset: give FILE.toml or one of birdsong"),
+        ("run chirps.wav --save-input", "give --out DIR"),
+        ("run chirps.wav --raw-mode 0", "give --raw -, speaker or an endpoint"),
+        ("run chirps.wav --raw - --raw-mode loudest", "--raw-mode must be a mode's id"),
+        ("run chirps.wav --raw mode.f32 --publish off", "--raw takes -, speaker or an endpoint"),
+        ("run chirps.wav --curve-secret a", "needs both --curve-secret"),
+        ("run chirps.wav --curve-secret values.txt --curve-allow .", "values.txt holds no secret key"),
+        ("sub 1 --curve-server a", "needs both --curve-secret"),
+        ("sub 1 --kind ridges", "'ridges' is not a kind of message"),
+        ("view 1 --curve-secret a --curve-server b", "cannot read the key a"),
+        ("keys values.txt/a", "cannot write values.txt"),
         ("run chirps.wav --gui", "there is no display"),
         ("run demo --rate 48k", "--rate does not apply to demo"),
         ("view tcp://127.0.0.1:1", "there is no display"),
@@ -64,7 +74,7 @@ def test_a_busy_port_is_an_error_only_if_it_was_asked_for(invoke, sockets, monke
     busy = bind(sockets(zmq.PUB), ANY_LOCAL_PORT)
     assert f"{busy} is in use" in invoke(f"run chirps.wav --publish {busy}").stderr
     monkeypatch.setattr(running, "DEFAULT_ENDPOINT", busy)
-    publisher = running._publisher(Settings(source="demo"), needed=False)
+    publisher = running._publisher(Settings(source="demo"), None, needed=False)
     publisher.close()
     assert publisher.endpoint != busy
     assert "another port is taken" in caplog.text

@@ -19,15 +19,20 @@ from tests.support import (
     saved_waves,
     wait_until,
 )
+from tscr_stream import load_run
 from tscr_stream.sources import demo
 
 SCENE = crossing_chirps()
 SAVED = ("--publish", "off", "--out", "run")
 
 
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)
+
+
 def progress(folder):
     """How many samples the saved run covers so far."""
-    return (folder / "run.json").exists() and read_run(folder)[0]["streams"][0].get("samples", 0)
+    return (folder / "run.json").exists() and load_run(folder).streams[0].samples
 
 
 def test_a_file_with_no_option(tscr, chirps_wav):
@@ -45,6 +50,8 @@ def test_the_saved_run_holds_the_modes_their_trust_and_the_rest_of_the_input(tsc
     assert (record["streams"][0]["state"], record["gaps"]) == ("finished", [])
     assert_recovered(SCENE, saved_waves(tmp_path / "run", "mode_*"))
     np.testing.assert_allclose(added_up(tmp_path / "run", 4 * RATE), SCENE.signal, atol=1e-6)
+    [example] = examples("saved_runs.md")
+    assert [line.split()[0] for line in tscr(example, program=["-c"]).out.splitlines()] == ["0", "1"]
     clear = [row for row in rows if 0.4 < abs(float(row["time_s"]) - 2) < 1.6]
     assert len(clear) > 20
     for row in clear:
@@ -57,12 +64,12 @@ def test_the_saved_run_holds_the_modes_their_trust_and_the_rest_of_the_input(tsc
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
-def test_a_text_file_in_any_unit_with_a_config(tscr, tmp_path, unit):
+def test_a_text_file_in_any_unit_with_the_vibration_preset(tscr, tmp_path, unit):
     time = np.arange(30_000) / 1000
     modes = unit * np.array([np.cos(2 * np.pi * 46 * time), np.cos(2 * np.pi * (16 + time) * time)])
     values = modes.sum(axis=0) + np.random.default_rng(0).normal(0, 0.02 * unit, len(time))
     np.savetxt(tmp_path / "a.csv", values, header="acceleration", comments="", encoding="utf-16")
-    tscr("run", "a.csv", "--rate", "1k", "--config", ROOT / "configs" / "vibration.toml", *SAVED)
+    tscr("run", "a.csv", "--rate", "1k", "--config", "vibration", *SAVED)
     assert_recovered(Scene(values, modes), saved_waves(tmp_path / "run", "mode_*"))
 
 
@@ -123,27 +130,38 @@ def test_sub_prints_modes_and_says_when_the_pipeline_is_killed(start):
     assert re.match(r"\\u6cf5/1  mode \d+ +[\d.]+ s +[\d.]+ Hz +\S+ Hz/s  amplitude 0\.[123]", sub.out)
 
 
-def test_the_documented_subscriber_works(start):
-    example = re.search(
-        r"```python\n(import json.*?)```", (ROOT / "docs/outputs.md").read_text("utf-8"), re.S
-    )[1]
+def test_sub_prints_the_kinds_asked_for_at_radio_frequencies(start, tmp_path):
+    np.tile(0.5 * np.exp(2j * np.pi * 1000.25 * np.arange(4 * RATE) / RATE), 100).astype("<c8").tofile(
+        tmp_path / "a"
+    )
+    radio = ("--format", "cf32", "--rate", RATE, "--center", "2.4G", "--realtime")
+    run = start("run", "a", *radio, "--publish", "tcp://127.0.0.1:*")
+    endpoint = run.expect(r"publishing on (\S+)\n")[1]
+    text = start("sub", endpoint, "--stream", "a", "--kind", "ridge,health", "--kind", "end")
+    data = start("sub", endpoint, "--json")
+    wait_until(
+        lambda: data.out.count("\n") > 5 and " 2400001000.250 Hz" in text.out and "running" in text.out
+    )
+    run.interrupt()
+    assert {line.split()[1] for line in text.finish().out.splitlines()} == {"mode", "health", "end"}
+    lines = [json.loads(line) for line in data.finish().out.splitlines()]
+    assert np.median([line["frequency"] for line in lines]) == pytest.approx(2_400_001_000.25, abs=0.01)
+    assert "missed" not in text.err + data.err
+
+
+def test_the_documented_subscribers_work(start):
     run = start("run", "demo", "--publish", "tcp://127.0.0.1:*")
     endpoint = run.expect(r"publishing on (\S+)\n")[1]
-    assert "tcp://127.0.0.1:5556" in example
-    reader = start(example.replace("tcp://127.0.0.1:5556", endpoint), program=["-u", "-c"])
-    wait_until(lambda: reader.out.count("\n") > 20 or reader.process.poll() is not None)
+    ours, plain = examples("wire.md")
+    assert "tscr" not in plain
+    readers = []
+    for example in (ours, plain):
+        assert "tcp://127.0.0.1:5556" in example
+        readers.append(start(example.replace("tcp://127.0.0.1:5556", endpoint), program=["-u", "-c"]))
+    wait_until(lambda: all(each.out.count("\n") > 20 or each.process.poll() is not None for each in readers))
     run.interrupt()
-    assert {line.split()[0] for line in reader.finish().out.splitlines()} == {"0", "1", "2"}
-
-
-def test_a_full_disk_is_explained(start, chirps_wav):
-    limited = (
-        "import resource; from tscr_stream.separation.separator import warm_up; warm_up();"
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000));"
-        "from tscr_stream.cli.main import main; main()"
-    )
-    run = start("run", chirps_wav, *SAVED, program=["-c", limited]).finish(status=1)
-    assert "check that the disk has room" in run.err
+    for reader in readers:
+        assert {line.split()[0] for line in reader.finish().out.splitlines()} == {"0", "1", "2"}
 
 
 def test_a_file_name_that_is_not_unicode(tscr, chirps_wav, tmp_path):

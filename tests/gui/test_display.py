@@ -12,6 +12,7 @@ from Xlib.protocol.event import ClientMessage
 
 from tests.support import read_run, wait_until
 from tscr_gui.history import COLOURS
+from tscr_stream.curve import make_keys
 
 
 class Screen:
@@ -106,6 +107,21 @@ def test_view_joins_a_running_pipeline(start, screen):
     wait_until(lambda: screen.shows(3))
     screen.close_window()
     view.finish()
+    assert "3 modes" in run.interrupt().out
+
+
+def test_the_window_of_a_run_and_of_view_work_with_keys(start, screen, tmp_path):
+    (server, server_secret), (client, secret) = (make_keys(str(tmp_path / name)) for name in "ab")
+    keys = ("--curve-secret", server_secret, "--curve-allow", client)
+    run = start("demo", "--publish", "tcp://127.0.0.1:*", *keys, env=screen.env)
+    wait_until(lambda: screen.shows(3))
+    window = screen.window_process()
+    assert os.getpgid(window) == run.process.pid != window
+    os.kill(window, signal.SIGKILL)
+    wait_until(lambda: not screen.shows(1))
+    endpoint = run.expect(r"publishing on (\S+)\n")[1]
+    start("view", endpoint, "--curve-secret", secret, "--curve-server", server, env=screen.env)
+    wait_until(lambda: screen.shows(3))
     assert "3 modes" in run.interrupt().out
 
 

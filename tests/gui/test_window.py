@@ -31,7 +31,10 @@ def test_it_waits_draws_and_starts_afresh_with_the_next_run(qtbot):
             lambda: all(publisher.wanted(wire.topic(kind)) for kind in ("mode", "gap", "health", "spectrum"))
         )
         for event in [*events, RUNNING]:
-            publisher.write(stream, event)
+            if isinstance(event, type(stream)):
+                stream = event
+            else:
+                publisher.write(stream, event)
         publisher.close()
         until(lambda: window.status.text().startswith(stream.name))
 
@@ -54,3 +57,7 @@ def test_it_waits_draws_and_starts_afresh_with_the_next_run(qtbot):
 
     publish(replace(STREAM, name="next"), [tone_piece(id=0, count=900, frequency=77)])
     assert {id: set(ridge.yData) for id, ridge in window.picture.ridges.items()} == {0: {77}}
+
+    before = replace(STREAM, name="radio", center=1e8)
+    publish(before, [tone_piece(id=0, last=True), replace(before, center=2.4e9), tone_piece(id=1, start=100)])
+    assert {id: set(ridge.yData) for id, ridge in window.picture.ridges.items()} == {1: {2.4e9 + 50}}

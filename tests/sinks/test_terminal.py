@@ -42,3 +42,17 @@ def test_the_summary_keeps_the_strongest_and_counts_all(caplog):
     assert first.startswith("test: 25 modes in 0.5 s; 50 samples lost in 25 gaps")
     assert [int(row.split()[0]) for row in rows] == list(range(5, 25))
     assert len(caplog.records) == 6
+
+
+def test_radio_frequencies_keep_their_digits_and_follow_a_retune(caplog):
+    caplog.set_level("INFO", "tscr_stream")
+    console, stream = Console(file=io.StringIO(), width=140), replace(STREAM, center=2.4e9 + 0.5)
+    view = TerminalView(console, STREAM, total=None)
+    view.write(stream, tone_piece(frequency=50.25, last=True))
+    view.write(replace(stream, center=1e8), tone_piece(id=1, frequency=50.5, last=True))
+    console.print(view.summary())
+    assert [row.split()[3] for row in console.file.getvalue().splitlines()[-2:]] == [
+        "2400000050.8",
+        "100000050.5",
+    ]
+    assert caplog.messages == ["test: 1000 samples/s, 2400000010.5 to 2400000400.5 Hz, latency 0.5 s"]

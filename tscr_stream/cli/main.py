@@ -3,7 +3,6 @@
 import io
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -51,9 +50,20 @@ _source_options = _options(
 )
 _duration_option = click.option("--duration", metavar="SECONDS", help="Stop after this much input.")
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+_secret_option = click.option("--curve-secret", metavar="FILE", help="Encrypt, with this .key_secret file.")
+_client_options = _options(
+    _secret_option, click.option("--curve-server", metavar="FILE", help="The pipeline's .key file.")
+)
 _output_options = _options(
     click.option("--publish", metavar="ENDPOINT", help="Where to publish, or off.  [tcp://127.0.0.1:5556]"),
+    _secret_option,
+    click.option(
+        "--curve-allow", metavar="PATH", multiple=True, help="A subscriber's .key file, or a folder of them."
+    ),
     click.option("--out", metavar="DIR", help="Save ridges, waveforms and the residual in this folder."),
+    click.option("--save-input/--no-save-input", default=None, help="Save the input there too."),
+    click.option("--raw", metavar="TARGET", help="Send one mode's samples to -, speaker or an endpoint."),
+    click.option("--raw-mode", metavar="ID", help="Which mode that is.  [strongest]"),
     click.option("--gui/--no-gui", default=None, help="Show the window."),
 )
 
@@ -93,12 +103,14 @@ def demo(**flags: object) -> None:
 @click.option("--sensitivity", metavar="DB", help="Lower the detection threshold; negative raises it.")
 @click.option("--sigma", metavar="CYCLES", help="Fix the window's width instead of adapting it.")
 @click.option("--method", metavar="NAME", help="track, or direct for the paper's Algorithm 1.  [track]")
-@click.option("--config", metavar="FILE.toml", type=Path, help="Settings, which flags override.")
-def run(config: Path | None, **flags: object) -> None:
+@click.option("--config", metavar="FILE.toml|PRESET", help="Settings, which flags override.")
+def run(config: str | None, **flags: object) -> None:
     """Separate the modes of SOURCE.
 
-    SOURCE is an audio or text file, demo, mic, mic:NAME, zmq-sub:ENDPOINT or zmq-pull:ENDPOINT.
-    Numbers may be written as 48k, 2.4M or 2.4e6.
+    SOURCE is a file, - for standard input, demo, mic, mic:NAME, zmq-sub:ENDPOINT, zmq-pull:ENDPOINT,
+    zmq-req:ENDPOINT or rtl_tcp://HOST:PORT. Numbers may be written as 48k, 2.4M or 2.4e6.
+
+    The presets are microphone, birdsong, vibration, radar, rtl_sdr and gnuradio.
     """
     from tscr_stream.cli.run import run_pipeline
 
@@ -107,27 +119,44 @@ def run(config: Path | None, **flags: object) -> None:
 
 @main.command()
 @click.argument("endpoint", required=False)
-def view(endpoint: str | None) -> None:
+@_client_options
+def view(endpoint: str | None, curve_secret: str | None, curve_server: str | None) -> None:
     """Show a running pipeline in the window.
 
     ENDPOINT is where it publishes: tcp://127.0.0.1:5556 unless given.
     """
     from tscr_stream.cli.window import view_pipeline
 
-    view_pipeline(endpoint)
+    view_pipeline(endpoint, curve_secret, curve_server)
 
 
 @main.command()
 @click.argument("endpoint", required=False)
+@click.option("--stream", metavar="NAME", help="Only this stream.  [all]")
+@click.option("--kind", "kinds", metavar="KIND", multiple=True, help="ridge, birth, end, gap, health, ...")
 @_json_option
-def sub(endpoint: str | None, as_json: bool) -> None:
+@_client_options
+def sub(endpoint: str | None, **options: Any) -> None:
     """Print modes as they arrive, until the run ends.
 
     ENDPOINT is where the pipeline publishes: tcp://127.0.0.1:5556 unless given.
     """
-    from tscr_stream.cli.sub import print_modes
+    from tscr_stream.cli.sub import print_messages
 
-    print_modes(endpoint, as_json=as_json)
+    print_messages(endpoint, **options)
+
+
+@main.command()
+@click.argument("name")
+def keys(name: str) -> None:
+    """Make a pair of CURVE keys: NAME.key and NAME.key_secret.
+
+    Make one for the pipeline and one for each subscriber, and exchange the .key files.
+    """
+    from tscr_stream.curve import make_keys
+
+    public, secret = make_keys(name)
+    click.echo(f"{public}: give it to the other side\n{secret}: keep it here, for --curve-secret")
 
 
 @main.command()

@@ -1,33 +1,49 @@
-"""`tscr sub`: a line for each piece of a mode."""
+"""`tscr sub`: a line for each message."""
 
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 
 import click
 
 from tscr_stream.cli.process import StopRequest, show_notices
+from tscr_stream.curve import client_options
 from tscr_stream.endpoints import DEFAULT_ENDPOINT
 from tscr_stream.errors import UserError
-from tscr_stream.events import Stream
-from tscr_stream.mode import Mode
-from tscr_stream.subscriber import MODE_KINDS, Subscription
+from tscr_stream.events import Birth, End, Event, Gap, Health, Stream
+from tscr_stream.mode import Mode, Ridge
+from tscr_stream.subscriber import Subscription
 from tscr_stream.text import printable
 from tscr_stream.wire import Message
 
 _log = logging.getLogger(__name__)
 
 
-def print_modes(endpoint: str | None, *, as_json: bool) -> None:
+def print_messages(
+    endpoint: str | None,
+    *,
+    stream: str | None,
+    kinds: Sequence[str],
+    as_json: bool,
+    curve_secret: str | None,
+    curve_server: str | None,
+) -> None:
     """Print until the run ends or a signal comes."""
     show_notices()
-    subscription = Subscription(endpoint or DEFAULT_ENDPOINT, MODE_KINDS)
+    wanted = [kind.strip().lower() for listed in kinds for kind in listed.split(",")] or ["ridge"]
+    keys = client_options(curve_secret, curve_server)
+    subscription = Subscription(endpoint or DEFAULT_ENDPOINT, wanted, stream, keys)
     with StopRequest() as stop, stop.abandoning():
         _log.info("waiting for modes from %s", subscription.endpoint)
-        for message in _explained(subscription.modes()):
-            stream, piece = message.stream, message.event
-            if stream and isinstance(piece, Mode) and len(piece.samples):
-                click.echo(json.dumps(message.header | _first(piece)) if as_json else _line(stream, piece))
+        for message in _explained(subscription.messages()):
+            if not (message.stream and message.event):
+                continue
+            figures = _figures(message.stream, message.event)
+            if as_json:
+                click.echo(json.dumps({"kind": message.kind} | message.header | figures))
+            else:
+                click.echo(printable(_line(message.kind, message.stream, message.event, figures)))
 
 
 def _explained(messages: Iterator[Message]) -> Iterator[Message]:
@@ -38,18 +54,34 @@ def _explained(messages: Iterator[Message]) -> Iterator[Message]:
         raise UserError(str(error)) from None
 
 
-def _first(piece: Mode) -> dict[str, float]:
+def _figures(stream: Stream, event: Event | Ridge) -> dict[str, float]:
+    """Those of a mode's first sample, with the radio frequency for the offset."""
+    if isinstance(event, Birth):
+        return {"frequency": stream.center + event.frequency}
+    if not isinstance(event, Mode | Ridge) or not len(event.samples):
+        return {}
     return {
-        "frequency": float(piece.frequency[0]),
-        "chirp_rate": float(piece.chirp_rate[0]),
-        "amplitude": float(abs(piece.samples[0])),
+        "frequency": stream.center + float(event.frequency[0]),
+        "chirp_rate": float(event.chirp_rate[0]),
+        "amplitude": float(abs(event.samples[0])),
     }
 
 
-def _line(stream: Stream, piece: Mode) -> str:
-    first = _first(piece)
-    return (
-        f"{printable(stream.name)}  mode {piece.id:<4} {piece.start / stream.rate:11.4f} s "
-        f"{stream.center + first['frequency']:12.3f} Hz {first['chirp_rate']:+11.4g} Hz/s  "
-        f"amplitude {first['amplitude']:.3g}{'  ends' * piece.last}"
-    )
+def _line(kind: str, stream: Stream, event: Event | Ridge, figures: dict[str, float]) -> str:
+    when = f"{event.start / stream.rate:11.4f} s"
+    match event:
+        case Mode() | Ridge() if figures:
+            return (
+                f"{stream.name}  mode {event.id:<4} {when} {figures['frequency']:12.3f} Hz "
+                f"{figures['chirp_rate']:+11.4g} Hz/s  amplitude {figures['amplitude']:.3g}"
+                f"{'  ends' * event.last}"
+            )
+        case Birth():
+            details = f"mode {event.id} at {figures['frequency']:.3f} Hz"
+        case End():
+            details = f"mode {event.id}"
+        case Gap() | Health():
+            details = "  ".join(f"{name} {value}" for name, value in asdict(event).items() if name != "start")
+        case _:
+            details = ""
+    return f"{stream.name}  {kind:<9} {when}  {details}".rstrip()

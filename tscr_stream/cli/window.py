@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from tscr_stream.cli.process import StopRequest
+from tscr_stream.curve import client_options
 from tscr_stream.endpoints import DEFAULT_ENDPOINT, peer
 from tscr_stream.errors import UserError
 
@@ -26,12 +27,16 @@ def check_display() -> None:
 class WindowProcess:
     """The window on one endpoint."""
 
-    def __init__(self, endpoint: str) -> None:
+    def __init__(self, endpoint: str, curve_secret: str | None, curve_server: str | None) -> None:
+        client_options(curve_secret, curve_server)  # a mistake in them is reported here
         check_display()
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
         # -P keeps files in the user's folder from standing in for modules.
-        command = [sys.executable, "-P", "-m", "tscr_gui", endpoint]
-        self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=self._errors)
+        command = [sys.executable, "-P", "-m", "tscr_gui", endpoint, curve_secret or "", curve_server or ""]
+        # Standard input and output may be carrying samples.
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=self._errors
+        )
 
     @property
     def running(self) -> bool:
@@ -57,7 +62,8 @@ class WindowProcess:
         self._errors.close()
 
 
-def view_pipeline(endpoint: str | None) -> None:
+def view_pipeline(endpoint: str | None, curve_secret: str | None, curve_server: str | None) -> None:
     """Show the window until it is closed."""
-    with StopRequest() as stop, closing(WindowProcess(peer(endpoint or DEFAULT_ENDPOINT))) as window:
+    endpoint = peer(endpoint or DEFAULT_ENDPOINT)
+    with StopRequest() as stop, closing(WindowProcess(endpoint, curve_secret, curve_server)) as window:
         window.wait(until=stop)

@@ -1,42 +1,57 @@
 """Publishes events on ZeroMQ."""
 
+import logging
 import uuid
-from collections import Counter
+from collections import Counter, defaultdict
+from contextlib import ExitStack
 from typing import cast
 
 import zmq
 
 from tscr_stream import wire
+from tscr_stream.curve import ServerKeys
 from tscr_stream.endpoints import Socket, bind
-from tscr_stream.errors import UserError
-from tscr_stream.events import Event, Input, Stream
+from tscr_stream.events import Event, Health, Input, Stream
+from tscr_stream.mode import Mode, Ridge, ridge_of
 from tscr_stream.sinks.spectrogram import Spectrogram
+from tscr_stream.sinks.splitting import split, split_piece
 
 QUEUED_MESSAGES = 2000  # per subscriber; beyond this it misses messages, and `seq` shows it
 
+_LONGEST_SUBSCRIPTION = 2**12
+_REFUSALS_SHOWN = 10
 _LINGER_MS = 3000
 _READABLE = int(zmq.POLLIN)
+_log = logging.getLogger(__name__)
 
 
 class Publisher:
-    """A PUB socket that never waits, and spends no time on topics that nobody has asked for."""
+    """A PUB socket that never waits, and encodes nothing that nobody has asked for."""
 
-    def __init__(self, endpoint: str) -> None:
-        self._context = zmq.Context()
-        # XPUB is a PUB that shows its subscriptions.
-        self._socket: Socket = self._context.socket(zmq.XPUB)
-        self._socket.setsockopt(zmq.SNDHWM, QUEUED_MESSAGES)
-        # Connections copy this at `bind`. Set any later, a subscriber that leaves can hang `close` for ever.
-        self._socket.setsockopt(zmq.LINGER, _LINGER_MS)
-        try:
+    def __init__(self, endpoint: str, keys: ServerKeys | None = None) -> None:
+        with ExitStack() as opened:
+            context = zmq.Context()
+            opened.callback(context.term)
+            if keys:
+                _guard(context, keys, opened)
+            # XPUB is a PUB that shows its subscriptions.
+            self._socket: Socket = opened.enter_context(context.socket(zmq.XPUB))
+            self._socket.setsockopt(zmq.SNDHWM, QUEUED_MESSAGES)
+            self._socket.setsockopt(zmq.MAXMSGSIZE, _LONGEST_SUBSCRIPTION)
+            # Connections copy this at `bind`. Set later, a subscriber that leaves can hang `close` for ever.
+            self._socket.setsockopt(zmq.LINGER, _LINGER_MS)
+            if keys:
+                self._socket.setsockopt(zmq.CURVE_SECRETKEY, keys.secret)
+                self._socket.setsockopt(zmq.CURVE_SERVER, 1)
+                # Without these, all are let in while nobody is there to ask, as during `close`.
+                self._socket.setsockopt(zmq.ZAP_DOMAIN, b"tscr")
+                self._socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
             self.endpoint = bind(self._socket, endpoint)
-        except UserError:
-            self._context.destroy(linger=0)
-            raise
+            self._opened = opened.pop_all()
         self._run = uuid.uuid4().hex[:12]
-        self._sent: Counter[bytes] = Counter()
+        self._sent: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by stream and kind
         self._prefixes: set[bytes] = set()
-        self._spectrograms: dict[str, Spectrogram] = {}
+        self._spectrograms: dict[str, tuple[tuple[float, float], Spectrogram]] = {}
 
     def wanted(self, topic: bytes) -> bool:
         """Whether anyone subscribes to the topic."""
@@ -52,19 +67,51 @@ class Publisher:
         if isinstance(event, Input):
             self._draw(stream, event)
             return
-        topic = wire.topic(wire.KINDS[type(event)], stream.name)
-        if self.wanted(topic):
-            self._socket.send_multipart(wire.encode(stream, event, run=self._run, seq=self._sent[topic]))
-        self._sent[topic] += 1
+        self._send(stream, list(split(event)))
+        if isinstance(event, Mode):
+            self._send(stream, [ridge_of(part) for part in split_piece(event, len(event.samples))])
 
     def close(self) -> None:
-        self._socket.send_multipart(wire.encode_done(self._run, self._sent))
-        self._context.destroy()
+        with self._opened:
+            self._socket.send_multipart(wire.encode_done(self._run, self._sent))
+
+    def _send(self, stream: Stream, parts: list[Event] | list[Ridge]) -> None:
+        if not parts:
+            return
+        kind, sent = wire.KINDS[type(parts[0])], self._sent[stream.name]
+        if self.wanted(wire.topic(kind, stream.name)):
+            for seq, part in enumerate(parts, sent[kind]):
+                totals = sent if isinstance(part, Health) else None
+                self._socket.send_multipart(wire.encode(stream, part, run=self._run, seq=seq, sent=totals))
+        sent[kind] += len(parts)
 
     def _draw(self, stream: Stream, block: Input) -> None:
         if not self.wanted(wire.topic("spectrum", stream.name)):
             return
-        if stream.name not in self._spectrograms:
-            self._spectrograms[stream.name] = Spectrogram(stream)
-        if columns := self._spectrograms[stream.name].push(block):
+        if stream.name not in self._spectrograms or self._spectrograms[stream.name][0] != stream.band:
+            self._spectrograms[stream.name] = stream.band, Spectrogram(stream)
+        if columns := self._spectrograms[stream.name][1].push(block):
             self.write(stream, columns)
+
+
+class _Doorman:
+    """Tells pyzmq's authenticator who may come in."""
+
+    def __init__(self, allowed: frozenset[bytes]) -> None:
+        self._allowed = allowed
+        self._refused: set[bytes] = set()
+
+    def callback(self, _domain: str, key: bytes) -> bool:
+        if key not in self._allowed | self._refused and len(self._refused) < _REFUSALS_SHOWN:
+            self._refused.add(key)
+            _log.warning("refused a subscriber with the public key %s: see --curve-allow", key.decode())
+        return key in self._allowed
+
+
+def _guard(context: "zmq.Context[Socket]", keys: ServerKeys, opened: ExitStack) -> None:
+    from zmq.auth.thread import ThreadAuthenticator  # it brings in asyncio
+
+    authenticator = ThreadAuthenticator(context)
+    authenticator.configure_curve_callback("tscr", _Doorman(keys.allowed))
+    authenticator.start()
+    opened.callback(authenticator.stop)

@@ -1,139 +1,117 @@
-"""Saves a run in a folder: ridges, waveforms, residual and `run.json`. See docs/outputs.md."""
+"""Saves a run in a folder as it goes. See docs/saved_runs.md."""
 
-import csv
 import json
-import math
 import os
+import re
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from tscr_stream import __version__
 from tscr_stream.errors import UserError
-from tscr_stream.events import Event, Gap, Health, Residual, Stream
-from tscr_stream.mode import Mode
+from tscr_stream.events import Event, Health, Stream
+from tscr_stream.saved.layout import COLUMNS, RECORD, RIDGES, VERSION
 from tscr_stream.settings import Settings
-from tscr_stream.sinks.waveform import Waveform
+from tscr_stream.sinks import disk
+from tscr_stream.sinks.stream_files import StreamFiles
 
-VERSION = 1
-COLUMNS = (
-    *("stream", "mode", "time_s", "frequency_hz", "chirp_rate_hz_per_s", "amplitude", "phase_rad"),
-    *("snr_db", "frequency_error_hz", "amplitude_error", "coasting", "ambiguous"),
-)
+MOST_HELD = 2**23  # bytes of a stream that wait in memory for its next health report
+
+_SMALL_RECORD = 2**16  # bytes; a larger run.json is rewritten less often, at this pace:
+_RECORD_BYTES_PER_SECOND = 2**18
 
 
 def check_unused(folder: Path) -> None:
     """Refuse a folder in which saving would overwrite something."""
     if os.path.lexists(folder) and not os.path.isdir(folder):
         raise UserError(f"{folder} is a file: give --out a folder")
-    for name in ("run.json", "ridges.csv", "stream1"):
+    for name in (RECORD, RIDGES, "stream1"):
         if os.path.lexists(folder / name):
             raise UserError(f"{folder} already holds a run ({name}): give --out another folder")
 
 
 class SavedRun:
-    """Writes as events come, and keeps open only the files of modes that are alive."""
+    """Writes at every health report, and holds no file open in between. It may join a run at any point."""
 
     def __init__(self, folder: Path, settings: Settings) -> None:
-        self._folder = folder
-        self._streams: dict[str, dict[str, Any]] = {}
-        self._waveforms: dict[tuple[str, str], Waveform] = {}
+        self._folder, self._save_input = folder, settings.save_input
+        self._streams: dict[str, StreamFiles] = {}
         self._record = {
             "version": VERSION,
             "program": f"tscr_stream {__version__}",
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "settings": settings.model_dump(exclude_none=True),
         }
-        self._gaps: list[dict[str, Any]] = []
+        self._written, self._record_due = "", 0.0
+        self._broken = False
         check_unused(folder)
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
-            self._ridges = (folder / "ridges.csv").open("x", encoding="utf-8", newline="")
-            self._rows = csv.writer(self._ridges, lineterminator="\n")
-            self._rows.writerow(COLUMNS)
+            # Made only if absent, so of two runs that race for a folder one is refused.
+            disk.append(folder / RIDGES, f"{','.join(COLUMNS)}\n".encode(), new=True)
 
     def write(self, stream: Stream, event: Event) -> None:
+        if self._broken:
+            return
         with self._explained():
-            if stream.name not in self._streams:
-                self._add(stream)
-            match event:
-                case Mode():
-                    self._rows.writerows(_rows(stream, event))
-                    self._waveform(stream, f"mode_{event.id}").write(event.start, event.samples)
-                    if event.last:
-                        self._waveforms.pop((stream.name, f"mode_{event.id}")).close()
-                case Residual():
-                    self._waveform(stream, "residual").write(event.start, event.samples)
-                case Gap():
-                    self._gaps.append({"stream": stream.name} | asdict(event))
-                case Health():
-                    progress = {"state": event.state, "samples": event.start, "lost": event.lost}
-                    self._streams[stream.name] |= asdict(stream) | progress
-                    self._ridges.flush()
+            if not (files := self._streams.get(stream.name)):
+                # Folders are numbered, so that no name that a user chose becomes a path.
+                folder = self._folder / f"stream{len(self._streams) + 1}"
+                files = self._streams[stream.name] = StreamFiles(folder, stream, save_input=self._save_input)
+                self._write_record()
+            files.write(stream, event)
+            if isinstance(event, Health) or files.held > MOST_HELD:
+                files.flush()
+            if isinstance(event, Health) and time.monotonic() >= self._record_due:
+                with suppress(PermissionError):  # Windows cannot replace a file that is being read
                     self._write_record()
 
     def close(self) -> None:
-        for entry in self._streams.values():
-            if entry.get("state") not in ("finished", "stopped"):
-                entry["state"] = "failed"
-        with self._explained(), ExitStack() as closing:  # each step is tried, whatever became of the others
-            closing.callback(self._write_record)
-            closing.callback(self._ridges.close)
-            for waveform in self._waveforms.values():
-                closing.callback(waveform.close)
+        if self._broken:
+            return
+        with self._explained():
+            for files in self._streams.values():
+                files.flush()
+            self._conclude()
 
-    def _add(self, stream: Stream) -> None:
-        # Folders are numbered, so that no name that a user chose becomes a path.
-        folder = f"stream{len(self._streams) + 1}"
-        (self._folder / folder).mkdir()
-        self._streams[stream.name] = asdict(stream) | {"folder": folder}
-
-    def _waveform(self, stream: Stream, stem: str) -> Waveform:
-        key = (stream.name, stem)
-        if key not in self._waveforms:
-            self._waveforms[key] = Waveform(
-                self._folder / self._streams[stream.name]["folder"] / stem, stream
-            )
-        return self._waveforms[key]
+    def _conclude(self) -> None:
+        for files in self._streams.values():
+            if self._broken or files.entry["state"] not in ("finished", "stopped"):
+                files.entry["state"] = "failed"
+        self._write_record()
 
     def _write_record(self) -> None:
-        record = self._record | {"streams": list(self._streams.values()), "gaps": self._gaps}
-        # Replaced in one step, so that a reader never finds half of it.
-        draft = self._folder / ".run.json.part"
-        draft.write_text(json.dumps(record, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-        draft.replace(self._folder / "run.json")
+        streams = self._streams.values()
+        gaps = [{"stream": files.entry["name"]} | asdict(gap) for files in streams for gap in files.gaps]
+        record = self._record | {"streams": [files.entry for files in streams], "gaps": gaps}
+        # Indenting is slow, and nobody reads a long record by eye.
+        indent = 1 if len(gaps) < 500 else None
+        text = json.dumps(record, indent=indent, allow_nan=False, default=int) + "\n"
+        disk.replace(self._folder / RECORD, text)
+        self._written = text
+        self._record_due = time.monotonic() + max(0, len(text) - _SMALL_RECORD) / _RECORD_BYTES_PER_SECOND
+
+    def _give_up(self) -> None:
+        self._broken = True
+        try:
+            self._conclude()
+        except OSError:  # no room for a new run.json, but there is for a word as long as the old one
+            for state in re.finditer(r'"state": ("running"|"waiting")', self._written):
+                disk.patch(self._folder / RECORD, state.start(1), b'"failed" ')
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
+            if self._written:
+                with suppress(OSError):
+                    self._give_up()
+            self._broken = True
             raise UserError(
                 f"cannot save the run in {self._folder} ({error.strerror}): "
                 "check that the disk has room and that the folder can be written to"
             ) from None
-
-
-def _rows(stream: Stream, piece: Mode) -> Iterator[tuple[object, ...]]:
-    # A spreadsheet would run a cell that starts like a formula.
-    name = f"'{stream.name}" if stream.name.lstrip().startswith(("=", "+", "-", "@")) else stream.name
-    at = piece.trust["index"] - piece.start
-    samples = piece.samples[at]
-    ridges = np.column_stack([piece.frequency[at], piece.chirp_rate[at], np.abs(samples), np.angle(samples)])
-    for trust, (frequency, *ridge) in zip(piece.trust.tolist(), ridges.tolist(), strict=True):
-        index, *errors, coasting, ambiguous = trust
-        yield (
-            name,
-            piece.id,
-            f"{index / stream.rate:.15g}",
-            f"{stream.center + frequency:.{15 if stream.center else 9}g}",
-            *(f"{value:.7g}" for value in ridge),
-            *(f"{value:.4g}" if math.isfinite(value) else "" for value in errors),
-            int(coasting),
-            int(ambiguous),
-        )

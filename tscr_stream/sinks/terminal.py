@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(slots=True)
 class _Tally:
-    """One mode's latest values, and totals over its life."""
+    """One mode's latest values, and totals over its life. Its frequencies include the centre."""
 
     id: int
     start: int
@@ -39,13 +39,13 @@ class _Tally:
     snr_db: float = math.nan
     note: str = ""
 
-    def add(self, piece: Mode) -> None:
+    def add(self, piece: Mode, center: float) -> None:
         amplitude = piece.amplitude.astype(float)
         self.stop = piece.stop
         self.energy += float(np.square(amplitude).sum())
-        self.lowest = min(self.lowest, float(piece.frequency.min()))
-        self.highest = max(self.highest, float(piece.frequency.max()))
-        self.frequency, self.chirp_rate = float(piece.frequency[-1]), float(piece.chirp_rate[-1])
+        self.lowest = min(self.lowest, center + float(piece.frequency.min()))
+        self.highest = max(self.highest, center + float(piece.frequency.max()))
+        self.frequency, self.chirp_rate = center + float(piece.frequency[-1]), float(piece.chirp_rate[-1])
         self.amplitude = float(amplitude[-1])
         if len(piece.trust):
             trust = piece.trust[-1]
@@ -58,6 +58,7 @@ class TerminalView:
 
     def __init__(self, console: Console, stream: Stream, total: int | None) -> None:
         self._console, self._stream, self._total = console, stream, total
+        self._announced = False
         self._alive: dict[int, _Tally] = {}
         self._strongest: list[_Tally] = []
         self._modes = self._gaps = self._position = 0
@@ -67,6 +68,14 @@ class TerminalView:
             self._live.start()
 
     def write(self, stream: Stream, event: Event) -> None:
+        if not self._announced:
+            self._announced = True
+            low, high = (stream.center + edge for edge in stream.band)
+            _log.info(
+                "%s: %.12g samples/s%s, %.13g to %.13g Hz, latency %.3g s",
+                *(stream.name, stream.rate, " IQ" * stream.iq, low, high, stream.latency),
+            )
+        self._stream = stream
         match event:
             case Mode():
                 self._count(event)
@@ -108,7 +117,7 @@ class TerminalView:
     def _count(self, piece: Mode) -> None:
         if len(piece.samples):
             tally = self._alive.get(piece.id) or _Tally(piece.id, piece.start)
-            tally.add(piece)
+            tally.add(piece, self._stream.center)
             self._modes += piece.id not in self._alive
             self._alive[piece.id] = tally
         if piece.last and piece.id in self._alive:
@@ -152,7 +161,7 @@ def _new_table(*headings: str) -> Table:
 
 
 def _hertz(frequency: float, stream: Stream) -> str:
-    return f"{stream.center + frequency:.{_decimals(0.1 / stream.latency)}f}"
+    return f"{frequency:.{_decimals(0.1 / stream.latency)}f}"
 
 
 def _decimals(resolution: float) -> int:

@@ -1,58 +1,111 @@
-"""One waveform on disk, as 32-bit float WAV files named by the sample at which each starts."""
+"""One waveform on disk: 32-bit float WAV, or SigMF for IQ, in files named by their first sample."""
 
-import errno
-import os
+import struct
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 from numpy.typing import NDArray
 
 from tscr_stream.events import Stream
+from tscr_stream.saved.layout import SIGMF_DATA, SIGMF_META, WAV
+from tscr_stream.sinks import disk
+from tscr_stream.sinks.sigmf_meta import Box, metadata
 
-MOST_FRAMES = 2**28  # 2 GiB of IQ, safely under WAV's limit
+MOST_FRAMES = 2**28  # 1 GiB of WAV and 2 GiB of IQ: under the limits of WAV and of FAT32
 
-_HIGHEST_RATE = 2**28  # its header also holds the bytes per second, in 32 bits
+_HIGHEST_RATE = 2**28  # WAV's header also holds the bytes per second, in 32 bits
+
+
+@dataclass(slots=True)
+class _File:
+    stream: Stream
+    start: int
+    stop: int
+    full: bool = False
+    created: bool = False
+    held: list[bytes] = field(default_factory=list)
 
 
 class Waveform:
-    """Writes `<stem>_at_<start>.wav`, starting another file after a gap or when one is full."""
+    """Holds samples until `flush`, and keeps no file open, so any number of modes may be alive."""
 
-    def __init__(self, stem: Path, stream: Stream) -> None:
-        self._stem, self._stream = stem, stream
-        self._file: Any = None
-        self._start = self._stop = 0
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+        self._files: list[_File] = []  # those whose samples or annotations may still grow
 
-    def write(self, start: int, samples: NDArray[Any]) -> None:
-        if not len(samples):
+    @property
+    def unsettled(self) -> int | None:
+        """The first sample of the files that may still be annotated."""
+        return self._files[0].start if self._files else None
+
+    def write(self, stream: Stream, start: int, samples: NDArray[Any]) -> int:
+        """Take samples, and return how many bytes they make. After a jump they go to a new file."""
+        values = np.asarray(samples, "<c8") if stream.iq else np.asarray(samples.real, "<f4")
+        done = 0
+        while done < len(values):
+            if not self._files or self._files[-1].full or self._files[-1].stop != start + done:
+                self.cut()
+                self._files.append(_File(stream, start + done, start + done))
+            file = self._files[-1]
+            part = values[done : done + MOST_FRAMES - (file.stop - file.start)]
+            file.held.append(part.tobytes())
+            file.stop += len(part)
+            file.full = file.stop - file.start == MOST_FRAMES
+            done += len(part)
+        return values.nbytes
+
+    def cut(self) -> None:
+        """Send what comes next to a new file."""
+        if self._files:
+            self._files[-1].full = True
+
+    def flush(self, boxes: Collection[Box], settled: int) -> None:
+        """Write what is held. Every mode before the sample `settled` is in `boxes` by now."""
+        for file in self._files:
+            (self._flush_sigmf if file.stream.iq else self._flush_wav)(file, boxes)
+        self._files = [file for file in self._files if not file.full or file.stop > settled]
+
+    def _flush_wav(self, file: _File, _boxes: Collection[Box]) -> None:
+        if not file.held:
             return
-        if self._stream.iq:
-            frames = np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2)
+        header = _wav_header(file.stream.rate, file.stop - file.start)
+        if file.created:
+            self._append(file, WAV)
+            disk.patch(self._path(file, WAV), 0, header)
         else:
-            frames = np.ascontiguousarray(samples.real, np.float32)
+            file.held.insert(0, header)
+            self._append(file, WAV)
+
+    def _flush_sigmf(self, file: _File, boxes: Collection[Box]) -> None:
+        new = not file.created
+        if file.held:
+            self._append(file, SIGMF_DATA)
         try:
-            if self._file is None or start != self._stop or start + len(frames) - self._start > MOST_FRAMES:
-                self._open(start)
-            self._file.write(frames)
-        except (soundfile.LibsndfileError, AssertionError) as error:  # soundfile asserts on a short write
-            raise OSError(errno.EIO, f"{self._stem.name} could not be written") from error
-        self._stop = start + len(frames)
+            disk.replace(self._path(file, SIGMF_META), metadata(file.stream, file.start, file.stop, boxes))
+        except OSError:
+            if new:  # no other program could open the samples alone
+                self._path(file, SIGMF_DATA).unlink()
+            raise
 
-    def close(self) -> None:
-        file, self._file = self._file, None
-        if file is not None:
-            file.close()
+    def _append(self, file: _File, suffix: str) -> None:
+        if not file.created:
+            self._stem.parent.mkdir(exist_ok=True)
+        disk.append(self._path(file, suffix), b"".join(file.held), new=not file.created)
+        file.held, file.created = [], True
 
-    def _open(self, start: int) -> None:
-        self.close()
-        path = f"{self._stem}_at_{start}.wav"
-        self._file = soundfile.SoundFile(
-            path if os.name == "nt" else os.fsencode(path),
-            "w",
-            samplerate=min(max(1, round(self._stream.rate)), _HIGHEST_RATE),
-            channels=1 + self._stream.iq,
-            format="WAV",
-            subtype="FLOAT",
-        )
-        self._start = start
+    def _path(self, file: _File, suffix: str) -> Path:
+        return Path(f"{self._stem}_at_{file.start}{suffix}")
+
+
+def _wav_header(rate: float, frames: int) -> bytes:
+    # Packed here: libsndfile can neither add to a closed file safely nor say that the disk is full.
+    whole_rate, size = min(max(1, round(rate)), _HIGHEST_RATE), 4 * frames
+    chunks = (
+        struct.pack("<4sIHHIIHHH", b"fmt ", 18, 3, 1, whole_rate, 4 * whole_rate, 4, 32, 0)
+        + struct.pack("<4sII", b"fact", 4, frames)
+        + struct.pack("<4sI", b"data", size)
+    )
+    return struct.pack("<4sI4s", b"RIFF", 4 + len(chunks) + size, b"WAVE") + chunks

@@ -1,0 +1,1 @@
+"""The saved run's layout, and reading it back. `sinks/saved_run.py` writes it."""

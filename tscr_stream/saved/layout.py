@@ -1,0 +1,35 @@
+"""Where things are in a saved run. See docs/saved_runs.md."""
+
+from pathlib import Path
+
+import numpy as np
+
+VERSION = 1
+RECORD = "run.json"
+RIDGES = "ridges.csv"
+JOURNAL = "journal.jsonl"
+WAV, SIGMF_DATA, SIGMF_META = ".wav", ".sigmf-data", ".sigmf-meta"
+MODES_PER_FOLDER = 1000  # a run of days has millions, and file browsers choke on far fewer
+
+# The columns of ridges.csv after the first, which is the stream's name.
+RIDGE = np.dtype(
+    [
+        ("mode", "i8"),
+        ("time_s", "f8"),
+        ("frequency_hz", "f8"),
+        ("chirp_rate_hz_per_s", "f4"),
+        ("amplitude", "f4"),
+        ("phase_rad", "f4"),
+        ("snr_db", "f4"),
+        ("frequency_error_hz", "f4"),
+        ("amplitude_error", "f4"),
+        ("coasting", "?"),
+        ("ambiguous", "?"),
+    ]
+)
+COLUMNS = ("stream", *(RIDGE.names or ()))
+
+
+def mode_stem(folder: Path, mode: int) -> Path:
+    """The path of a mode's files in its stream's folder, less `_at_<start>` and the suffix."""
+    return folder / f"modes_{mode - mode % MODES_PER_FOLDER}" / f"mode_{mode}"

@@ -1,0 +1,90 @@
+"""`run.json` and the journals, checked as they are read."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from tscr_stream.errors import UserError
+from tscr_stream.saved.layout import VERSION
+from tscr_stream.saved.waveforms import reading
+
+LARGEST_RECORD = 2**28  # bytes: over three million gaps
+LARGEST_CHUNK = 2**28  # bytes of ridges.csv
+LONGEST_LINE = 2**16
+
+Index = Annotated[int, Field(ge=0, lt=2**62)]
+
+
+class _Checked(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class StreamRecord(_Checked):
+    name: str
+    folder: Annotated[str, Field(pattern=r"^stream[0-9]{1,9}$")]  # so it cannot lead out of the run
+    rate: Annotated[float, Field(ge=1e-12, le=1e18)]
+    iq: bool
+    band: tuple[float, float]
+    latency: Annotated[float, Field(gt=0)]
+    center: float
+    epoch: float
+    state: str
+    samples: Index
+    lost: Index
+
+
+class Record(_Checked):
+    created: str
+    settings: dict[str, Any]
+    streams: list[StreamRecord]
+
+
+class Entry(_Checked):
+    """A line of a journal. Those with none of these fields are from a later program."""
+
+    ridges: tuple[Index, Index, Index, Annotated[int, Field(gt=0, le=LARGEST_CHUNK)]] | None = None
+    gap: tuple[Index, Index, str] | None = None
+    retune: tuple[Index, float, tuple[float, float]] | None = None
+
+
+_Model = TypeVar("_Model", Record, Entry)
+
+
+def read_record(path: Path) -> Record:
+    with reading(path):
+        if path.stat().st_size > LARGEST_RECORD:
+            raise ValueError(f"it is over {LARGEST_RECORD:,} bytes")
+        record = _parsed(path.read_bytes())
+        if isinstance(record, dict) and record.get("version") != VERSION:
+            raise UserError(
+                f"{path} has version {record.get('version')!r:.40} and this program reads {VERSION}: "
+                "upgrade tscr_stream"
+            )
+        return _checked(Record, record)
+
+
+def read_journal(path: Path) -> Iterator[Entry]:
+    with reading(path), path.open("rb") as file:
+        while (line := file.readline(LONGEST_LINE)).endswith(b"\n"):
+            yield _checked(Entry, _parsed(line))
+        # A shorter line with no end is still being written, or its run was cut off.
+        if len(line) == LONGEST_LINE:
+            raise ValueError(f"a line is over {LONGEST_LINE:,} bytes")
+
+
+def _parsed(text: bytes) -> Any:
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def _checked(model: type[_Model], value: Any) -> _Model:
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise ValueError(f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}") from None

@@ -1,0 +1,157 @@
+"""Sends a chosen mode to an outlet, from a thread of its own."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tscr_stream.errors import UserError
+from tscr_stream.events import Event, Input, Stream
+from tscr_stream.sinks.raw_outlets import Outlet, RawSocket, StandardOutput
+from tscr_stream.sinks.solo import Choice, Solo
+from tscr_stream.sinks.speaker import Speaker
+from tscr_stream.text import counted
+
+LONGEST_FILL = 600.0  # seconds of zeros for one gap
+QUEUED_SECONDS = 2.0  # on top of two latencies, which may come at once
+
+_CHUNK = 2**13  # samples
+_STUCK_SECONDS = 3.0
+_log = logging.getLogger(__name__)
+
+
+def open_outlet(target: str, *, await_receiver: bool) -> Outlet:
+    """What the user typed after --raw."""
+    scheme, _, rest = target.strip().partition(":")
+    if target == "-":
+        return StandardOutput()
+    if scheme.lower() == "speaker":
+        return Speaker(rest.strip())
+    if not rest and not scheme.isdecimal():
+        raise UserError(f"--raw takes -, speaker or an endpoint such as tcp://127.0.0.1:5557, not {target!r}")
+    return RawSocket(target, await_receiver=await_receiver)
+
+
+class RawMode:
+    """A live source never waits for the outlet, and loses samples aloud. A file waits, and loses none.
+
+    Attributes:
+        unwanted: Whether the reader has closed the pipe.
+    """
+
+    def __init__(
+        self, outlet: Outlet, choice: Choice, *, live: bool, should_stop: Callable[[], bool]
+    ) -> None:
+        self.unwanted = False
+        self._outlet, self._choice, self._live, self._should_stop = outlet, choice, live, should_stop
+        self._solo: Solo | None = None
+        self._stream: Stream | None = None
+        self._queue: deque[tuple[Stream, NDArray[Any] | int]] = deque()
+        self._changed = threading.Condition()
+        self._queued = self._dropped = 0
+        self._closing = self._abandoned = False
+        self._error: Exception | None = None
+        self._moved = time.monotonic()
+        self._thread = threading.Thread(target=self._serve, name="raw", daemon=True)
+        self._thread.start()
+
+    def write(self, stream: Stream, event: Event) -> None:
+        self._raise_error()
+        if self._solo is None:
+            self._solo = Solo(stream, self._choice)
+            mode = "the strongest mode" if self._choice == "strongest" else f"mode {self._choice}"
+            kind = "cf32" if stream.iq else "f32"
+            _log.info("%s goes to %s: %s at %.12g samples/s", mode, self._outlet.name, kind, stream.rate)
+        self._stream = stream
+        if not isinstance(event, Input):
+            self._put(stream, self._solo.push(event))
+
+    def close(self) -> None:
+        if self._solo and self._stream:
+            self._put(self._stream, self._solo.flush())
+            if not self._solo.found and self._choice != "strongest":
+                _log.warning("there was no mode %s, so --raw sent only zeros", self._choice)
+        with self._changed:
+            self._closing, self._moved = True, time.monotonic()
+            self._changed.notify_all()
+        while self._thread.is_alive() and not self._stuck():
+            self._thread.join(0.05)
+        self._abandoned = True
+        if (lost := self._dropped + self._queued) and not self.unwanted:
+            _log.warning("%s did not take %s", self._outlet.name, counted(lost, "sample"))
+        self._raise_error()
+
+    def _stuck(self) -> bool:
+        hurried = self._live or self._should_stop() or not self._outlet.fills_gaps
+        return hurried and time.monotonic() - self._moved > _STUCK_SECONDS
+
+    def _raise_error(self) -> None:
+        if error := self._error:
+            self._error = None
+            raise error
+
+    def _put(self, stream: Stream, items: Iterable[NDArray[Any] | int]) -> None:
+        room = (QUEUED_SECONDS + 2 * stream.latency) * stream.rate
+        for item in items:
+            with self._changed:
+                if not self._queue:
+                    self._moved = time.monotonic()
+                while (
+                    self._queued > room and not self._live and self._thread.is_alive() and not self._stuck()
+                ):
+                    self._changed.wait(0.05)
+                if self._queued > room:
+                    self._drop(item if isinstance(item, int) else len(item))
+                else:
+                    self._queue.append((stream, item))
+                    self._queued += _weight(item)
+                    self._changed.notify_all()
+
+    def _drop(self, count: int) -> None:
+        if not self._dropped and self._thread.is_alive():
+            _log.warning("%s is not keeping up, so samples are left out of it", self._outlet.name)
+        self._dropped += count
+
+    def _serve(self) -> None:
+        try:
+            while not self._abandoned:
+                with self._changed:
+                    self._changed.wait_for(lambda: self._queue or self._closing)
+                    if not self._queue:
+                        return
+                    stream, item = self._queue[0]
+                self._send(stream, item)
+                with self._changed:
+                    self._queue.popleft()
+                    self._queued -= _weight(item)
+                    self._changed.notify_all()
+        except BrokenPipeError:
+            self.unwanted = True
+        except OSError as error:
+            self._error = UserError(f"cannot write to {self._outlet.name} ({error.strerror}): check it")
+        except Exception as error:  # raised again on the pipeline's thread
+            self._error = error
+        finally:
+            self._outlet.close()
+
+    def _send(self, stream: Stream, item: NDArray[Any] | int) -> None:
+        if isinstance(item, int):
+            count = min(item, round(LONGEST_FILL * stream.rate)) * self._outlet.fills_gaps
+            if 0 < count < item:
+                _log.warning("only %g s of a longer gap go to %s", LONGEST_FILL, self._outlet.name)
+            item = np.broadcast_to(np.zeros(1, "<c8" if stream.iq else "<f4"), count)
+        # At most a second at a time, so that a speaker is seen to move.
+        step = max(1, min(_CHUNK, int(stream.rate)))
+        for at in range(0, len(item), step):
+            if not self._abandoned:
+                self._outlet.send(stream, item[at : at + step], lambda: self._abandoned)
+                self._moved = time.monotonic()
+
+
+def _weight(item: NDArray[Any] | int) -> int:
+    return 1 if isinstance(item, int) else len(item)
