@@ -3,6 +3,8 @@ import subprocess
 import pytest
 
 from tests.sources.live import Run
+from tscr_stream.settings import Settings
+from tscr_stream.sources.standard_input import StandardInput
 
 
 @pytest.fixture
@@ -32,3 +34,13 @@ def spawn():
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def piped(running):
+    """Starts a pipeline whose standard input is an open file."""
+
+    def start(file, **flags):
+        return running(StandardInput(Settings(source="-", **flags), file.fileno()), **flags)
+
+    return start

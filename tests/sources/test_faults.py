@@ -113,6 +113,16 @@ def test_a_sender_that_restarts_within_a_sample(pair, sockets, kind):
     assert_the_clock_was_kept(run, Sender(sockets, kind, run.endpoint), since)
 
 
+def test_a_sender_that_comes_back_with_tags_is_not_read_as_samples(pair, sockets):
+    run, sender = pair()
+    one_second(run, sender)
+    sender.socket.close()
+    Sender(sockets, zmq.PUSH, run.endpoint).play(0, BLOCK, tags=True)
+    with pytest.raises(UserError, match="has come back with GNU Radio's tags"):
+        run.finish()
+    assert_times_are_true(run)
+
+
 def test_a_sender_that_stalls(pair, caplog):
     run, sender = pair()
     since = one_second(run, sender)

@@ -1,13 +1,17 @@
 import os
+import signal
 import subprocess
+import time
 
 import numpy as np
+import pytest
 import soundfile
 import zmq
 
+from tests.sources.live import tone
 from tests.support import PATIENCE, ROOT, Scene, added_up, assert_recovered, crossing_chirps, read_run
 from tscr_stream import wire
-from tscr_stream.events import Health
+from tscr_stream.events import Gap, Health
 from tscr_stream.mode import Mode, join
 
 RATE = 48_000
@@ -18,7 +22,7 @@ def listen(start, sockets, pulse, *arguments):
     run = start("run", *arguments, "--publish", "tcp://127.0.0.1:*", "--out", "run", env=pulse.env)
     subscriber = sockets(zmq.SUB)
     subscriber.connect(run.expect(r"publishing on (\S+)\n")[1])
-    for topic in (b"done/", b"mode/", b"health/"):
+    for topic in (b"done/", b"mode/", b"health/", b"gap/"):
         subscriber.subscribe(topic)
     events = iter(lambda: wire.decode(subscriber.recv_multipart()).event, None)
     assert any(getattr(event, "state", "") == "running" for event in events), run.err
@@ -67,10 +71,51 @@ def test_an_unknown_device_gets_the_list(tscr, pulse):
     assert "(pulse)" in error
 
 
-def test_a_server_that_dies_ends_the_run_with_its_outputs_closed(start, sockets, pulse, tmp_path):
+@pytest.mark.parametrize("fault", ["dies", "freezes", "is unplugged"])
+def test_a_microphone_that_comes_back_is_opened_again(start, sockets, pulse, spawn, tmp_path, fault):
+    env = os.environ | pulse.env | {"HOME": str(tmp_path), "XDG_RUNTIME_DIR": str(tmp_path)}
+    env["DBUS_SESSION_BUS_ADDRESS"] = f"unix:path={tmp_path}/none"
+    soundfile.write(tmp_path / "tone.wav", tone(0, RATE, rate=RATE).real, RATE, "FLOAT")
+    run, events = listen(
+        start, sockets, pulse, "mic:pulse", "--rate", RATE, "--band", 500, 2000, "--latency", 0.3
+    )
+
+    def pactl(*words):
+        return not subprocess.run(
+            ["pactl", *words], env=env, capture_output=True, timeout=PATIENCE
+        ).returncode
+
+    if fault == "is unplugged":
+        assert pactl("unload-module", "module-null-sink")
+    else:
+        pulse.send_signal(signal.SIGKILL if fault == "dies" else signal.SIGSTOP)
+    run.expect("stopped recording: waiting for it to come back")
+    run.expect("waiting for samples from mic:pulse: check that it is plugged in")
+    if fault == "is unplugged":
+        assert pactl("load-module", *next(word for word in pulse.args if "null-sink" in word).split())
+    elif fault == "dies":
+        spawn(*pulse.args, env=env, stderr=subprocess.DEVNULL)
+    else:
+        pulse.send_signal(signal.SIGCONT)
+    gap = next(event for event in events if isinstance(event, Gap))
+    played = time.time()
+    subprocess.run(["paplay", tmp_path / "tone.wav"], env=env, check=True, timeout=PATIENCE)
+    last = next(event for event in events if isinstance(event, Mode) and event.last)
+    ended = time.time()
+    run.interrupt()
+
+    record, rows = read_run(tmp_path / "run")
+    assert (gap.reason, gap.count > 2.5 * RATE) == ("interrupted", True)
+    assert [(entry["start"], entry["count"]) for entry in record["gaps"]] == [(gap.start, gap.count)]
+    assert {row["mode"] for row in rows} == {str(last.id)}
+    assert np.median([float(row["frequency_hz"]) for row in rows]) == pytest.approx(1000, abs=1)
+    assert played + 0.5 < record["streams"][0]["epoch"] + last.stop / RATE < ended + 0.5
+
+
+def test_a_run_can_be_stopped_while_the_server_is_frozen(start, sockets, pulse, tmp_path):
     run, _ = listen(start, sockets, pulse, "mic:pulse")
-    pulse.kill()
-    assert "stopped recording" in run.finish(status=1).err
+    pulse.send_signal(signal.SIGSTOP)
+    run.interrupt()
     stream = read_run(tmp_path / "run")[0]["streams"][0]
-    assert stream["state"] == "failed"
-    assert len(soundfile.read(tmp_path / "run/stream1/residual_at_0.wav")[0]) == stream["samples"] > 0
+    assert stream["state"] == "stopped"
+    assert len(added_up(tmp_path / "run", stream["samples"])) > 0

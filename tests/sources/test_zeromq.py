@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 import zmq
 
-from tests.support import RATE, added_up, assert_recovered, crossing_chirps, free_endpoint, saved_waves
+from tests.sources.live import tagged, tone
+from tests.support import (
+    RATE,
+    added_up,
+    assert_recovered,
+    crossing_chirps,
+    free_endpoint,
+    read_run,
+    saved_waves,
+)
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
 from tscr_stream.sources.opening import open_source
@@ -92,6 +101,18 @@ def test_one_key_is_read_and_others_are_mentioned(running, sockets, caplog, key,
         sender.send_multipart([name, np.full(200, value, "<f4").tobytes()])
     assert run.finish().samples.tolist() == [level] * 400
     assert caplog.text.count("more than one key") == (key is None)
+
+
+def test_a_centre_from_tags_is_saved_though_the_run_began_without_it(start, sockets, tmp_path):
+    flags = ["--rate", RATE, "--iq", "--duration", 2, "--latency", 0.25, "--out", "run"]
+    sender, run, _ = connected(start, sockets, zmq.PUSH, *flags)
+    sender.send(tagged(0, tone(0, RATE), rx_freq=1e9))
+    sender.send(tagged(RATE, tone(RATE, RATE), rx_freq=2e9))
+    assert run.finish().err.count("retuned") == 1
+    record, rows = read_run(tmp_path / "run")
+    assert [(gap["start"], gap["count"], gap["reason"]) for gap in record["gaps"]] == [(RATE, 0, "retune")]
+    found = {(row["mode"], round(float(row["frequency_hz"]), -1)) for row in rows}
+    assert found == {("0", 1e9 + 1000), ("1", 2e9 + 1000)}
 
 
 def test_ctrl_c_ends_the_wait_for_tags(start):

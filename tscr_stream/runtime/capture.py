@@ -97,6 +97,7 @@ class Capture:
     def lose(self, count: int, reason: str) -> None:
         self._set_epoch(count)
         count = min(count, self._limit - self._offered)
+        self._watch.skip(count)
         self.ring.skip(count, reason)
         self._advance(count)
 

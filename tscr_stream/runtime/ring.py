@@ -35,6 +35,7 @@ class Ring:
         self._position = origin  # absolute index of the next sample to be read
         self._holes: deque[_Hole] = deque()
         self._closed = False
+        self._wanted = 1  # the backlog for which the reader waits
 
     @property
     def backlog(self) -> int:
@@ -105,6 +106,7 @@ class Ring:
         """
         least = min(least, most, len(self._buffer))
         with self._changed:
+            self._wanted = least
             if not self._changed.wait_for(
                 lambda: self._closed or self._holes or self.backlog >= least, timeout
             ):
@@ -139,7 +141,8 @@ class Ring:
         with np.errstate(over="ignore", invalid="ignore"):  # the screen reports what does not fit
             first[:], second[:] = samples[: len(first)], samples[len(first) :]
         self._stored += len(samples)
-        self._changed.notify_all()
+        if self.backlog >= self._wanted:
+            self._changed.notify_all()
 
     def _spans(self, index: int, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
         offset = index % len(self._buffer)

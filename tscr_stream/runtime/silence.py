@@ -22,11 +22,15 @@ class Silence:
         """Something came."""
         self._since = time.monotonic()
         self.mentioned = ""
+        self._advice = self._source.advice
 
     def mention(self) -> None:
         """Nothing came."""
-        if time.monotonic() - self._since > SILENT_SECONDS and self._source.advice != self.mentioned:
-            self.mentioned = self._source.advice
+        now = time.monotonic()
+        if self._source.advice != self._advice:  # it may be on its way back
+            self._advice, self._since = self._source.advice, now
+        if now - self._since > SILENT_SECONDS and self._advice != self.mentioned:
+            self.mentioned = self._advice
             _log.warning("waiting for samples from %s: %s", self._name, self.mentioned)
 
     def listen(self, should_stop: Callable[[], bool]) -> bool:

@@ -1,6 +1,7 @@
 """Decides where the band lies, and to what rate a radio's samples are lowered."""
 
 import logging
+import math
 from typing import NamedTuple
 
 from tscr_stream.errors import UserError
@@ -80,7 +81,8 @@ class TuningPlan:
     def _shift(self, band: Band) -> float:
         if self.decimation == 1 or not self._shifts or _edge(band) <= self._beside[1]:
             return 0.0
-        return float(round(band[0] - self._beside[0]) if self._beside[0] > 10 else band[0] - self._beside[0])
+        shift = band[0] - self._beside[0]
+        return float(math.ceil(shift)) if self._beside[0] > 10 else shift  # whole hertz read better
 
     def _as_radio(self, band: Band | None, center: float) -> Band | None:
         """The band, if it is given in radio frequencies."""

@@ -24,7 +24,7 @@ class Watch:
 
     def __init__(self, info: SourceInfo, rate: float) -> None:
         self._info, self._rate = info, rate
-        self._seen = 0
+        self._seen = self._lost = 0
         self._levels = [np.nan] * (1 + info.iq)  # the latest of I and Q, and for how long each has stood
         self._still = [0] * (1 + info.iq)
         self._silent = False
@@ -46,6 +46,10 @@ class Watch:
         if self._full_scale:
             self._count_clipped(values, self._full_scale)
         self._seen += len(samples)
+
+    def skip(self, count: int) -> None:
+        """Count samples that were lost."""
+        self._lost += count
 
     def close(self) -> None:
         """Judge a source that ended before there was enough to go on."""
@@ -78,17 +82,21 @@ class Watch:
 
     def _count_clipped(self, values: NDArray[Any], full_scale: float) -> None:
         for peak in (values.max(), values.min()):
-            if _NEAR_FULL * full_scale <= abs(peak) <= full_scale:
-                self._clipped_at = self._seen + int(np.argmax(values == peak)) // len(self._still)
+            if _NEAR_FULL * full_scale <= abs(peak) <= full_scale and not self._piled:
+                first = int(np.argmax(values == peak)) // (1 + self._info.iq)
+                self._clipped_at = self._seen + self._lost + first
                 clipped = int(np.count_nonzero(values == peak))
                 self._clipped += clipped
                 self._nearly_clipped += int(np.count_nonzero(values / peak > 0.9)) - clipped
         self._mention_clipping()
 
+    @property
+    def _piled(self) -> bool:
+        """Clipped values pile up at the limit; those of a signal that only reaches it do not."""
+        return self._clipped >= max(_FEWEST_CLIPPED, self._nearly_clipped / 2)
+
     def _mention_clipping(self) -> None:
-        # Clipped values pile up at the limit; those of a signal that only reaches it do not.
-        piled = self._clipped >= max(_FEWEST_CLIPPED, self._nearly_clipped / 2)
-        if piled and self._full_scale and not self._format:
+        if self._piled and self._full_scale and not self._format:
             self._full_scale = None
             _log.warning(
                 "%s is clipped near %.3g s, which makes harmonics that were not there: lower the gain",

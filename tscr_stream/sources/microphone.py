@@ -92,7 +92,7 @@ class Microphone(Source):
         while not feed.stopped():
             heard, complaint = self._record(feed, outages)
             outages.interrupt("interrupted")
-            if complaint and not (recorded or heard):
+            if complaint and not (recorded or heard or feed.stopped(wait=_RETRY_SECONDS)):
                 raise UserError(
                     f"cannot record from {self._device.name} ({complaint}): "
                     "check that it is connected and not in use"
@@ -102,7 +102,7 @@ class Microphone(Source):
                 _log.warning("%s stopped recording: waiting for it to come back", self._device.name)
 
     def _record(self, feed: Feed, outages: Outages) -> tuple[bool, str]:
-        """Run a recorder until it fails. Returns whether it gave samples, and its last words."""
+        """Run a recorder until it fails. Returns whether it gave samples, and its last words if it ended."""
         device, rate, channels = self._device, self.known_rate(), self._channels.needed
         frames = max(1, round(rate * _BLOCK_SECONDS))
         options = self._options | {"blocksize": frames, "latency": _BUFFER_SECONDS}
@@ -117,6 +117,7 @@ class Microphone(Source):
         ):
             assert child.stdout
             pipe, quiet = Pipe(child.stdout.fileno()), 0
+            more: bytes | None = b""
             try:
                 # Counted in waits, not by the clock, so that a pause of our own is not held against it.
                 while not feed.stopped() and quiet < (_FROZEN_SECONDS if heard else _OPEN_SECONDS) / _WAIT:
@@ -135,7 +136,8 @@ class Microphone(Source):
                 while pipe.read(2**20) is not None:  # its thread must be done before the pipe is closed
                     pass
             errors.seek(0)
-            return heard, errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            words = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            return heard, (words or "its recorder ended") if more is None else ""
 
 
 def _find(wanted: str) -> Device:

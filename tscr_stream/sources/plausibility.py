@@ -10,6 +10,7 @@ FEWEST_BYTES = 2048
 
 _REAL_FORMATS = ("u8", "s8", "s16", "s32", "f32", "f64")
 _TEXT = frozenset(b"0123456789+-.,;eE \t\r\n")
+_FEWEST_LEVELS = 64
 _SEGMENT = 128  # values in one spectrum
 
 
@@ -18,11 +19,20 @@ def likelier_format(data: bytes, name: str) -> str | None:
     if len(data) >= FEWEST_BYTES and _TEXT.issuperset(data[-FEWEST_BYTES // 2 :]) and b"\n" in data[-256:]:
         return "text"
     own = order(data, name)
-    if own is None or own > 1.0:
+    if own is None or _is_beyond_doubt(data, name):
         return None
     prefix = "c" if name.startswith("c") else ""
     best, other = max((order(data, other) or 0.0, other) for other in _REAL_FORMATS)
     return prefix + other if best > 1.5 * max(own, 0.0) + 0.35 else None
+
+
+def _is_beyond_doubt(data: bytes, name: str) -> bool:
+    """Other bytes read as floats are huge or tiny; and a pattern that repeats exactly suits any format."""
+    dtype = Layout.named(name).dtype
+    values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+    if dtype.kind == "f":
+        return bool(1e-20 < np.abs(values[np.isfinite(values)]).max() < 1e10)
+    return dtype.itemsize > 1 and len(np.unique(values)) < _FEWEST_LEVELS
 
 
 def order(data: bytes, name: str) -> float | None:

@@ -35,6 +35,7 @@ class ZeroMQSource(Source):
         self._key = [settings.key.encode(errors="surrogateescape")] if settings.key else None
         self._tagged: bool | None = None
         self._fed = False
+        self._reconnected = False
         self._said: set[str] = set()
         self._early: deque[_Arrival] = deque()  # what `listen` took, from the first message of the run
         self._start: int | None = None  # the offset of sample 0
@@ -152,6 +153,7 @@ class ZeroMQSource(Source):
         self._link = self._link or Link(self._socket_type, self._endpoint, b"".join(self._key or []))
         frames = self._link.receive()
         if not isinstance(frames, list):
+            self._reconnected |= bool(frames)
             if frames and self._fed:
                 self._say_once("the connection to %s broke: it is made again whenever the sender is there")
             keyed = f", under the key {self._settings.key!r}" if self._settings.key else ""
@@ -175,7 +177,14 @@ class ZeroMQSource(Source):
         return self._unwrapped(data) if data else None
 
     def _unwrapped(self, data: bytes) -> _Arrival:
-        if self._tagged is False or not (self._tagged or data.startswith(MAGIC)):
+        marked = data.startswith(MAGIC)
+        if self._reconnected and self._tagged not in (None, marked):
+            raise UserError(
+                f"{self._endpoint} has come back {'with' if marked else 'without'} GNU Radio's tags: "
+                "start another run"
+            )
+        self._reconnected = False
+        if self._tagged is False or not (self._tagged or marked):
             self._tagged = False
             return data
         try:

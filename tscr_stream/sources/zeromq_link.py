@@ -13,6 +13,7 @@ LARGEST_MESSAGE = 2**26  # bytes in a frame
 
 _POLL_MS = 100
 _RETRY_SECONDS = 0.05  # short, since a flowgraph's tags come with its very first samples
+_GATHER_SECONDS = 0.005
 _NEVER_MS = 2**30
 _REQUEST = struct.pack("<I", 2**20)  # the most items wanted from a REP sink
 _EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
@@ -45,7 +46,13 @@ class Link:
 
     def receive(self) -> list[bytes] | str | None:
         """A message, the reason for a break in the messages, or None after a short wait."""
-        ready = dict(self._poller.poll(0 if self._ended else _POLL_MS))
+        ready = dict(self._poller.poll(0))
+        if not (ready or self._ended):
+            if (
+                self._kind != zmq.REQ
+            ):  # waking for each of a radio's messages would cost more than reading them
+                time.sleep(_GATHER_SECONDS)
+            ready = dict(self._poller.poll(_POLL_MS))
         if self._socket in ready:
             frames = self._socket.recv_multipart()
             if not self._ended:
