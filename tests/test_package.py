@@ -52,6 +52,7 @@ def test_the_library_and_run_need_neither_qt_nor_portaudio(tscr, server, chirps_
 
 def test_what_does_need_them_names_the_package(tscr, server):
     assert "libportaudio2" in tscr("run", "mic", env=server, status=1).err
+    assert "libportaudio2" in tscr("demo", "--raw", "speaker", "--publish", "off", env=server, status=1).err
     with_display = server | {"QT_QPA_PLATFORM": "offscreen"}
     error = tscr("run", "demo", "--gui", "--publish", "off", env=with_display, status=1).err
     assert "libEGL.so.1" in error
@@ -83,7 +84,7 @@ def test_imports_point_one_way():
     for path in [*(ROOT / "tscr_stream").rglob("*.py"), *(ROOT / "gui").rglob("*.py")]:
         if path.parent.name == "tscr_stream" and path.stem in ("__init__", "__main__"):
             continue
-        home = path.parent.name
+        home = path.relative_to(ROOT).parts[1]
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("tscr_stream."):
                 target = node.module.split(".")[1]

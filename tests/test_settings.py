@@ -39,6 +39,10 @@ def test_keys_may_be_spelt_as_flags_are(tmp_path):
     assert load(tmp_path, CONFIG.replace("max_modes", "Max-Modes")) == EXPECTED
 
 
+def test_no_break_spaces_from_a_web_page(tmp_path):
+    assert load(tmp_path, CONFIG.replace(" = ", "\u00a0=\u00a0")) == EXPECTED
+
+
 def test_letter_case_changes_only_names_and_paths(tmp_path):
     text = (
         'iq = true # on\nrate = "48k"\ncenter = "1.5g"\nformat = "cs16"\nraw_mode = "strongest"\ngui=false\n'
@@ -72,6 +76,7 @@ def test_a_name_stays_text(name):
         ("rate = 48k", "not valid TOML: .*line 1"),
         (r'out = "C:\temp\new"', "put it in 'single quotes'"),
         ('name = "é"', "save the file as UTF-8"),
+        ('name = "•\\"', "in a known encoding: .* Save it as UTF-8"),
         ("x = " + "[" * 5000, "not valid TOML"),
         ("#" * (LONGEST_CONFIG + 1), "is over 1,048,576 characters"),
     ],

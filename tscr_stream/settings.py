@@ -21,7 +21,7 @@ LONGEST_NAME = 100
 
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?([kKMgG]?)")
 _POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "g": 9, "G": 9}
-_SWITCH = re.compile(r"^[ \t]*[\w-]+[ \t]*=[ \t]*(true|false)\b", re.IGNORECASE | re.MULTILINE)
+_LINE_START = re.compile(r"^[^\S\n]*[\w-]+[^\S\n]*=[^\S\n]*((true|false)\b)?", re.IGNORECASE | re.MULTILINE)
 
 
 def _number(value: object) -> float:
@@ -180,18 +180,28 @@ def _key(name: str) -> str:
     return name.strip().lower().replace("-", "_")
 
 
+def _plain(start: re.Match[str]) -> str:
+    """TOML takes neither `True` nor the no-break spaces of text copied from a web page."""
+    return "".join(start[0].lower().split())
+
+
 def _read_config(path: Path) -> dict[str, Any]:
+    text = ""
     try:
         with open_text(Path(os.path.expanduser(path))) as file:
             text = file.read(LONGEST_CONFIG + 1)
         if len(text) > LONGEST_CONFIG:
             raise UserError(f"{path} is over {LONGEST_CONFIG:,} characters: give a TOML file of settings")
-        table = tomllib.loads(_SWITCH.sub(lambda line: line[0].lower(), text.rstrip("\x1a")))
+        table = tomllib.loads(_LINE_START.sub(_plain, text.rstrip("\x1a")))
     except UserError:
         raise
     except OSError as error:
         raise UserError(f"cannot read the config {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
+        if UNDECODED in text:
+            raise UserError(
+                f"{path} is not valid TOML in a known encoding: {error}. Save it as UTF-8"
+            ) from None
         raise UserError(
             f'{path} is not valid TOML: {error}. Write lines such as rate = "48k", with text in quotes '
             "and Windows paths in 'single quotes'"

@@ -1,6 +1,7 @@
 """`--raw` into the real receivers: a pipe, GNU Radio and a sound server."""
 
 import os
+import signal
 import subprocess
 import sys
 
@@ -113,3 +114,16 @@ def test_the_speaker_plays_one_mode_at_its_pitch_and_no_louder_than_full_scale(t
     assert 0.8 < np.abs(heard).max() < 1.2  # resampling overshoots at the ends
     error = tscr("run", "a.wav", "--raw", "speaker:nothing", "--publish", "off", env=pulse.env, status=1).err
     assert "(pulse)" in error
+
+
+@pytest.mark.parametrize(("fault", "status"), [("SIGSTOP", 0), ("SIGKILL", 1)])
+def test_a_sound_server_that_freezes_or_dies_does_not_hang_the_run(start, pulse, tmp_path, fault, status):
+    run = start("run", "demo", "--raw", "speaker:pulse", *QUIET, env=pulse.env)
+    wait_until(lambda: (tmp_path / "run/stream1/residual_at_0.wav").exists())
+    wait_until(lambda: load_run(tmp_path / "run").streams[0].samples > RATE)
+    pulse.send_signal(getattr(signal, fault))
+    if not status:
+        run.expect("is not keeping up")
+        run.process.terminate()
+    assert ("cannot play on the speaker" if status else "did not take") in run.finish(status).err
+    assert len(list(load_run(tmp_path / "run").streams[0].modes())) == 3

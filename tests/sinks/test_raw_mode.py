@@ -6,22 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import zmq
 
 from tests.support import PATIENCE, STREAM, tone_piece
 from tscr_stream.events import Gap, Residual
-from tscr_stream.sinks import raw_mode
+from tscr_stream.sinks import raw_mode, raw_outlets
 from tscr_stream.sinks.raw_mode import RawMode
 
 
 class Tape:
-    name, fills_gaps = "the tape", True
+    name, realtime = "the tape", False
 
     def __init__(self):
         self.parts, self.running = [], threading.Event()
 
-    def send(self, stream, samples, abandoned):
+    def send(self, stream, samples):
         assert self.running.wait(PATIENCE)
         self.parts.append(samples)
+
+    def abandon(self):
+        self.running.set()
 
     def close(self):
         pass
@@ -76,8 +80,28 @@ def test_a_stuck_reader_holds_nothing_up_and_the_loss_is_counted(caplog, monkeyp
     with closing(RawMode(tape, "strongest", live=live, should_stop=lambda: not live)) as raw:
         raw.write(STREAM, settled(0, 100_000))
         assert raw._queued < 4 * STREAM.rate
-    tape.running.set()
+    assert tape.running.is_set()
     assert caplog.messages == [
         "the tape is not keeping up, so samples are left out of it",
         "the tape did not take 100,000 samples",
     ]
+
+
+@pytest.mark.parametrize("stays", [True, False])
+def test_a_files_end_waits_for_a_slow_receiver_until_it_has_all_or_leaves(sockets, monkeypatch, stays):
+    monkeypatch.setattr(raw_outlets, "_LINGER_MS", 0)
+    outlet, receiver = raw_outlets.RawSocket("127.0.0.1:*", await_receiver=True), sockets(zmq.SUB)
+    receiver.rcvhwm, receiver.rcvbuf = 1, 2**14
+    receiver.connect(outlet.name)
+    receiver.subscribe(b"")
+    for number in range(150):
+        outlet.send(STREAM, np.full(2**15, number, "f4"))
+    ending = threading.Thread(target=outlet.close, daemon=True)
+    ending.start()
+    ending.join(0.2)
+    assert ending.is_alive()
+    if stays:
+        assert [np.frombuffer(receiver.recv(), "f4")[0] for _ in range(150)] == list(range(150))
+    receiver.close()
+    ending.join(PATIENCE)
+    assert not ending.is_alive()

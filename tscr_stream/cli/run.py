@@ -49,13 +49,13 @@ def run_pipeline(
     with StopRequest() as stop, ExitStack() as windows:
         with ExitStack() as outputs:
             sinks: list[Sink] = []
-            window = None
+            window = raw = None
             # Bound before compiling, which gives waiting subscribers the time to connect.
             if publisher := _publisher(settings, keys, needed=settings.gui or window_if_possible):
                 sinks.append(outputs.enter_context(closing(publisher)))
-            if raw := _raw_mode(settings, source.info, stop):
-                outputs.enter_context(closing(raw))
             with stop.abandoning():
+                if raw := _raw_mode(settings, source.info, stop):
+                    outputs.enter_context(closing(raw))
                 _compile(pipeline, console, stop)
             if publisher and (settings.gui or window_if_possible) and not stop():
                 window = _window(publisher, pipeline, settings, windows, stop)

@@ -1,6 +1,7 @@
 """Sends a chosen mode to an outlet, from a thread of its own."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -21,7 +22,7 @@ LONGEST_FILL = 600.0  # seconds of zeros for one gap
 QUEUED_SECONDS = 2.0  # on top of two latencies, which may come at once
 
 _CHUNK = 2**13  # samples
-_STUCK_SECONDS = 3.0
+_STUCK_SECONDS = 4.0
 _log = logging.getLogger(__name__)
 
 
@@ -54,9 +55,9 @@ class RawMode:
         self._queue: deque[tuple[Stream, NDArray[Any] | int]] = deque()
         self._changed = threading.Condition()
         self._queued = self._dropped = 0
-        self._closing = self._abandoned = False
+        self._closing = self._abandoned = self._failed = False
         self._error: Exception | None = None
-        self._moved = time.monotonic()
+        self._moved, self._deadline = time.monotonic(), math.inf
         self._thread = threading.Thread(target=self._serve, name="raw", daemon=True)
         self._thread.start()
 
@@ -81,19 +82,28 @@ class RawMode:
             self._changed.notify_all()
         while self._thread.is_alive() and not self._stuck():
             self._thread.join(0.05)
-        self._abandoned = True
-        if (lost := self._dropped + self._queued) and not self.unwanted:
+        if (lost := self._dropped + self._queued) and not (self.unwanted or self._error):
             _log.warning("%s did not take %s", self._outlet.name, counted(lost, "sample"))
-        self._raise_error()
+        elif self._thread.is_alive():
+            _log.warning("%s may not have taken the last samples", self._outlet.name)
+        if self._thread.is_alive():
+            self._abandoned = True
+            self._outlet.abandon()
+        else:
+            self._raise_error()
 
     def _stuck(self) -> bool:
-        hurried = self._live or self._should_stop() or not self._outlet.fills_gaps
-        return hurried and time.monotonic() - self._moved > _STUCK_SECONDS
+        """Whether to wait no longer: soon after a stop, or when what should keep time does not move."""
+        now = time.monotonic()
+        if self._should_stop():
+            self._deadline = min(self._deadline, now + _STUCK_SECONDS)
+        timed = self._live or self._outlet.realtime
+        return now > self._deadline or (timed and now - self._moved > _STUCK_SECONDS)
 
     def _raise_error(self) -> None:
-        if error := self._error:
-            self._error = None
-            raise error
+        if self._error and not self._failed:
+            self._failed = True
+            raise self._error
 
     def _put(self, stream: Stream, items: Iterable[NDArray[Any] | int]) -> None:
         room = (QUEUED_SECONDS + 2 * stream.latency) * stream.rate
@@ -141,15 +151,15 @@ class RawMode:
 
     def _send(self, stream: Stream, item: NDArray[Any] | int) -> None:
         if isinstance(item, int):
-            count = min(item, round(LONGEST_FILL * stream.rate)) * self._outlet.fills_gaps
+            count = 0 if self._outlet.realtime else min(item, round(LONGEST_FILL * stream.rate))
             if 0 < count < item:
                 _log.warning("only %g s of a longer gap go to %s", LONGEST_FILL, self._outlet.name)
             item = np.broadcast_to(np.zeros(1, "<c8" if stream.iq else "<f4"), count)
-        # At most a second at a time, so that a speaker is seen to move.
-        step = max(1, min(_CHUNK, int(stream.rate)))
+        # A fraction of a second at a time, so that a speaker is seen to move.
+        step = max(1, min(_CHUNK, int(stream.rate / 4)))
         for at in range(0, len(item), step):
             if not self._abandoned:
-                self._outlet.send(stream, item[at : at + step], lambda: self._abandoned)
+                self._outlet.send(stream, item[at : at + step])
                 self._moved = time.monotonic()
 
 

@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Protocol
 
 import zmq
@@ -22,10 +22,13 @@ class Outlet(Protocol):
     """Checks its target when made. It is then used from one thread, which may wait in it."""
 
     name: str
-    fills_gaps: bool  # whether a gap is sent as zeros, so that positions stay true
+    realtime: bool  # whether it keeps time itself, and so needs no zeros for gaps and never pauses for long
 
-    def send(self, stream: Stream, samples: NDArray[Any], abandoned: Callable[[], bool]) -> None:
+    def send(self, stream: Stream, samples: NDArray[Any]) -> None:
         """Pass samples on, raising `BrokenPipeError` if no more are wanted."""
+
+    def abandon(self) -> None:
+        """Make `send` and `close` give up. This alone is called from another thread."""
 
     def close(self) -> None:
         """Release the target."""
@@ -33,17 +36,20 @@ class Outlet(Protocol):
 
 class StandardOutput:
     name = "standard output"
-    fills_gaps = True
+    realtime = False
 
     def __init__(self) -> None:
         if sys.stdout.isatty():
             raise UserError("--raw - would write samples to the terminal: pipe them to a program or a file")
 
-    def send(self, stream: Stream, samples: NDArray[Any], abandoned: Callable[[], bool]) -> None:
+    def send(self, stream: Stream, samples: NDArray[Any]) -> None:
         # Not through Python's buffer, whose lock a stuck write would hold while the process exits.
         rest = memoryview(samples.tobytes())
         while rest:
             rest = rest[os.write(sys.stdout.fileno(), rest) :]
+
+    def abandon(self) -> None:
+        """A write that is stuck ends with the process."""
 
     def close(self) -> None:
         """It is the process's to close."""
@@ -52,10 +58,11 @@ class StandardOutput:
 class RawSocket:
     """A PUB socket whose messages are one frame of samples, as GNU Radio's `sub_source` expects."""
 
-    fills_gaps = True
+    realtime = False
 
     def __init__(self, endpoint: str, *, await_receiver: bool) -> None:
-        self._awaiting = await_receiver
+        self._awaiting, self._abandoned = await_receiver, False
+        self._last: zmq.MessageTracker | None = None
         self._context = zmq.Context()
         self._socket: Socket = self._context.socket(zmq.XPUB)
         self._socket.setsockopt(zmq.LINGER, _LINGER_MS)
@@ -70,20 +77,26 @@ class RawSocket:
             self.close()
             raise
 
-    def send(self, stream: Stream, samples: NDArray[Any], abandoned: Callable[[], bool]) -> None:
+    def send(self, stream: Stream, samples: NDArray[Any]) -> None:
         if self._awaiting and not self._socket.poll(0):
             _log.info("waiting for a receiver on %s", self.name)
-            while not abandoned() and not self._socket.poll(100):
+            while not self._abandoned and not self._socket.poll(100):
                 pass
         self._awaiting = False
         while self._socket.poll(0):  # subscriptions would pile up
             self._socket.recv()
-        while not abandoned():
-            try:
-                self._socket.send(samples.tobytes())
-            except zmq.Again:
-                continue
-            return
+        frame = zmq.Frame(samples.tobytes(), track=True, copy=False)
+        while not self._abandoned:
+            with suppress(zmq.Again):
+                self._last = self._socket.send(frame, copy=False, track=True)
+                return
+
+    def abandon(self) -> None:
+        self._abandoned = True
 
     def close(self) -> None:
+        # Lingering is too short for a receiver that plays in real time, and cannot be interrupted.
+        while self._last and not self._last.done and not self._abandoned:
+            if self._socket.poll(20):
+                self._socket.recv()
         self._context.destroy()
