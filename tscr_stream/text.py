@@ -13,22 +13,35 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNSAFE = {"Cc", "Cs", "Zl", "Zp"}  # controls, surrogates, and line and paragraph breaks
+_LEGACY = "tscr_stream.cp1252"
 UNDECODED = "\ufffd"
 
 
-def open_text(path: Path) -> TextIO:
-    """Open with any line ending and any Unicode encoding. Other bytes become `UNDECODED`."""
+def open_text(path: Path, *, legacy: bool = False) -> TextIO:
+    """Open with any line ending and any Unicode encoding.
+
+    Other bytes become `UNDECODED` or, with `legacy`, what they are in Windows' Western code page.
+    """
     with path.open("rb") as file:
         head = file.read(512)
-    return path.open(encoding=_encoding(head), errors="replace")
+    encoding = _encoding(head)
+    return path.open(encoding=encoding, errors=_LEGACY if legacy and encoding == "utf-8-sig" else "replace")
+
+
+def decoded(data: bytes) -> str:
+    """The text in these bytes, by the same rules."""
+    return data.decode(_encoding(data[:512]), errors="replace")
 
 
 def is_text(path: Path) -> bool:
     """Whether the file starts as text does."""
     with open_text(path) as file:
-        head = file.read(4096)
-    has_controls = any(letter < " " and letter not in "\t\n\f\x1a" for letter in head)
-    return not has_controls and sum(letter.isascii() for letter in head) > len(head) / 4
+        head = file.read(4096).rstrip("\0")  # a logger that loses power leaves zeros
+    controls = sum(letter < " " and letter not in "\t\n\f\x1a\x1b" for letter in head)
+    plain = sum(letter.isascii() for letter in head)
+    if controls:  # a few may be noise on a serial line
+        return controls <= head.count("\n") and controls < len(head) / 20 and plain > 0.9 * len(head)
+    return plain > len(head) / 4
 
 
 def printable(text: str) -> str:
@@ -50,3 +63,11 @@ def _encoding(head: bytes) -> str:
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_LEGACY, _as_legacy)

@@ -3,7 +3,8 @@ import pytest
 
 from tests.support import read_source
 from tscr_stream.errors import UserError
-from tscr_stream.sources.text_file import LONGEST_LINE, MOST_HEADER_LINES
+from tscr_stream.sources.table.layout import MOST_HEADER_LINES
+from tscr_stream.sources.table.lines import LONGEST_LINE
 
 VALUES = [0.5, -0.25, 0.003, 12.0]
 PLAIN = "0.5\n-0.25\n3e-3\n12\n"
@@ -56,6 +57,11 @@ def test_lines_that_are_passed_over_are_mentioned(tmp_path, caplog):
     assert "empty lines among the numbers passed over: 2" in caplog.text
 
 
+def test_text_below_the_last_number_is_a_footer(tmp_path, caplog):
+    assert read(tmp_path, f"{PLAIN}end of run\n") == VALUES
+    assert "took 1 line for a footer, from line 5: 'end of run'" in caplog.text
+
+
 def test_a_file_of_many_blocks(tmp_path):
     values = np.random.default_rng(0).normal(size=30_000).tolist()
     assert read(tmp_path, "x\r\n" + "\r\n".join(map(repr, values))) == values
@@ -65,12 +71,10 @@ def test_a_file_of_many_blocks(tmp_path):
     ("text", "message"),
     [
         ("1\n2\nthree\n4\n", "line 3: 'three' is not a number"),
-        ("0.5\n" * 40_000 + "oops\n", "line 40001: 'oops' is not a number"),
-        ("t,x\n0.0,1.5\n", "line 2: '0.0,1.5' has several columns"),
-        ("1\t2\n", "several columns"),
+        ("0.5\n" * 40_000 + "oops\n1\n", "line 40001: 'oops' is not a number"),
         ("1,234\n2,345\n", "line 1: '1,234' may be two columns, a decimal comma or thousands"),
-        ("-0,5\n1.5\n", "may be two columns"),
-        ("only words\n", "no line that is just a number"),
+        ("-0,5\n1.5\n", "--decimal"),
+        ("only words\n", "no line of numbers"),
         ("words\n" * (MOST_HEADER_LINES + 1) + "1\n", "line 1001"),
         ("1\n" + "2" * (LONGEST_LINE + 1), "line 2: .* is over 65,536 characters"),
         ("", "is empty"),

@@ -85,6 +85,11 @@ def chosen_center(settings: Settings, stated: float | None = None) -> float:
     return (stated or 0.0) if settings.center is None else settings.center
 
 
+def as_complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
+    """With no arithmetic, which would warn of values that are not finite."""
+    return np.stack([real, imaginary], axis=1).astype(float).view(complex)[:, 0]
+
+
 def check_channels(path: Path, count: int) -> None:
     if not 1 <= count <= MOST_CHANNELS:
         raise UserError(

@@ -1,156 +1,93 @@
-"""Text files with one number on each line."""
+"""Text files: tables as instruments, loggers and spreadsheets save them."""
 
 import logging
-import math
-import re
-import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
-from tscr_stream.sources.base import Channels, SourceInfo, StoredSource
-from tscr_stream.text import counted, open_text
+from tscr_stream.sources.stored import warn_cut_off
+from tscr_stream.sources.table.cells import Kind
+from tscr_stream.sources.table.header import stated_rates, stated_time_unit
+from tscr_stream.sources.table.layout import MOST_HEADER_LINES, find_layout
+from tscr_stream.sources.table.lines import Lines, read_lines
+from tscr_stream.sources.table.rows import Reader
+from tscr_stream.sources.table.sheet import HEAD_ROWS, Column
+from tscr_stream.text import counted
 
-LONGEST_LINE = 2**16
-MOST_HEADER_LINES = 1000
+LONGEST_HEAD = 2**20  # characters from which the layout is told, and within which the rows must start
 
-_PADDING = " \t\f,;|\"'\ufeff\u200b\x1a"
-# Spreadsheets' errors, in any language, start like comments.
-_MISSING = re.compile(r"n/?a|null|none|#(?:n/[ad]|nv|[\w/¡¿]+[!?])|err:\d+", re.IGNORECASE)
-_COMMENT = ("#", "%", "//")
-_SEPARATOR = re.compile(r"[\s,;|\"]+")
-_COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
-# "12,345" may be a fraction, twelve thousand or two columns. These can only be fractions.
-_SURE_FRACTION = re.compile(r"-0,\d+|[-+]?\d+,(?:0\d|0\d{3,}|\d+[eE][-+]?\d+)|\+?0,0\d+")
+_NOTED_ROWS = 50  # some oscilloscopes write their settings beside the first rows
 _log = logging.getLogger(__name__)
 
 
-class TextFile(StoredSource):
-    """One column of numbers, below any title or header. A missing value becomes a gap."""
+class TextSheet:
+    """The columns of numbers and dates, below any title or header."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
-        Channels.choose(settings, 1)
         self._path = path
-        # A first pass finds every mistake before any output is made.
-        parser = _Parser(path)
-        samples = sum(len(block) for block in parser.blocks())
-        parser.conclude()
-        self.info = SourceInfo(name=path.stem, rate=settings.rate, iq=False, samples=samples)
+        mark = {"point": ".", "comma": ",", None: None}[settings.decimal]
+        self._layout = layout = find_layout(path, _head(path), mark)
+        self._reader = reader = Reader(path, layout, layout.fields)
+        self._fields = {
+            Column(field.place + 1, field.labels, reader.head(field)[:HEAD_ROWS], field.dated): field
+            for field in layout.fields
+        }
+        self.columns = list(self._fields)
+        self.rates = stated_rates(layout.header, layout.separator, layout.mark)
+        self.time_unit = stated_time_unit(layout.header, layout.separator)
+        for row in layout.rows[:_NOTED_ROWS]:
+            if row.kind(0) is Kind.TEXT and layout.fields[0].place > 1:
+                note = ["\t".join(row.cells[: layout.fields[0].place])]
+                self.rates = self.rates or stated_rates(note, "\t", layout.mark)
+                self.time_unit = self.time_unit or stated_time_unit(note, "\t")
 
-    def blocks(self) -> Iterator[NDArray[Any]]:
-        return _Parser(self._path).blocks()
+    def read(self, columns: Sequence[Column]) -> Iterator[list[NDArray[Any]]]:
+        self._reader = Reader(self._path, self._layout, [self._fields[column] for column in columns])
+        return self._reader.blocks()
 
+    def origin(self, column: Column) -> float | None:
+        return self._reader.calendars[self._fields[column]].origin
 
-class _Parser:
-    """One pass over a file."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._line = 0
-        self._started = False
-        self._header_lines = 0
-        self._last_header = ""
-        self._empty_lines = 0
-        self._inner_empty_lines = 0
-        self._first_comma: tuple[int, str] | None = None
-        self._commas_are_decimal = False
-        self._has_points = False
-
-    def blocks(self) -> Iterator[NDArray[np.float64]]:
-        with open_text(self._path) as file:
-            rest = ""
-            while chunk := file.read(LONGEST_LINE):
-                lines = (rest + chunk).split("\n")
-                if len(lines[0]) > LONGEST_LINE:
-                    raise self._error(
-                        self._line + 1,
-                        lines[0],
-                        f"is over {LONGEST_LINE:,} characters: put one number on a line",
-                    )
-                rest = lines.pop()
-                yield self._numbers(lines)
-            yield self._numbers([rest])
-
-    def conclude(self) -> None:
-        """After the pass, refuse what stayed ambiguous and mention what was passed over."""
-        if not self._started:
-            raise UserError(f"{self._path} has no line that is just a number: save one column of samples")
-        if self._first_comma and (self._has_points or not self._commas_are_decimal):
-            raise self._error(
-                *self._first_comma,
-                "may be two columns, a decimal comma or thousands: save one column, with decimal points",
+    def report(self, *, timed: bool) -> None:
+        path, reader, header = self._path, self._reader, self._layout.header
+        if header and (len(header) > 1 or len(self.columns) == 1 or not self.columns[-1].labels):
+            last = header[-1].strip()[:40]
+            _log.info("%s: took %s for a header, down to %r", path, counted(len(header), "line"), last)
+        if reader.repeated_lines:
+            _log.info(
+                "%s: passed over %s where the header comes again",
+                path,
+                counted(reader.repeated_lines, "line"),
             )
-        if self._header_lines:
-            lines = counted(self._header_lines, "line")
-            _log.info("%s: took %s for a header, down to %r", self._path, lines, self._last_header[:40])
-        if self._inner_empty_lines:
+        if reader.empty_lines and not timed:
             _log.warning(
                 "%s: empty lines among the numbers passed over: %d. If they are missing samples, write nan",
-                self._path,
-                self._inner_empty_lines,
+                *(path, reader.empty_lines),
             )
-
-    def _numbers(self, lines: list[str]) -> NDArray[np.float64]:
-        if self._started and lines and not self._empty_lines:
-            try:
-                plain = np.array(lines, np.float64)
-            except ValueError:
-                pass
-            else:
-                self._line += len(lines)
-                self._has_points = self._has_points or any("." in line for line in lines)
-                return plain
-        return np.array([value for line in lines if (value := self._number(line)) is not None], np.float64)
-
-    def _number(self, line: str) -> float | None:
-        self._line += 1
-        cell = unicodedata.normalize("NFKC", line).replace("−", "-").strip(_PADDING)
-        if not cell:
-            self._empty_lines += self._started
-            return None
-        value = self._value(cell)
-        if value is not None:
-            self._started = True
-            self._inner_empty_lines += self._empty_lines
-            self._empty_lines = 0
-        elif not cell.startswith(_COMMENT):
-            self._pass_over(cell)
-        return value
-
-    def _value(self, cell: str) -> float | None:
-        if _MISSING.fullmatch(cell):
-            return math.nan
-        if _COMMA_NUMBER.fullmatch(cell):
-            self._first_comma = self._first_comma or (self._line, cell)
-            self._commas_are_decimal |= bool(_SURE_FRACTION.fullmatch(cell))
-            return float(cell.replace(",", "."))
-        value = _float(cell)
-        self._has_points |= value is not None and "." in cell
-        return value
-
-    def _pass_over(self, cell: str) -> None:
-        if all(_float(field) is not None for field in _SEPARATOR.split(cell)):
-            raise self._error(
-                self._line, cell, "has several columns or grouped digits: save one column of plain numbers"
-            )
-        self._header_lines += 1
-        self._last_header = cell
-        if self._started or self._header_lines > MOST_HEADER_LINES:
-            raise self._error(
-                self._line, cell, "is not a number: keep one number on a line, or nan for a missing sample"
-            )
-
-    def _error(self, line: int, text: str, problem: str) -> UserError:
-        return UserError(f"{self._path}, line {line}: {text[:40]!r} {problem}")
+        if reader.footer:
+            number, text = reader.footer[0]
+            lines = counted(len(reader.footer), "line")
+            _log.warning("%s: took %s for a footer, from line %d: %r", path, lines, number, text.strip()[:40])
+        if reader.cut_off:
+            warn_cut_off(path)
 
 
-def _float(text: str) -> float | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None
+def _head(path: Path) -> Lines:
+    head: Lines = []
+    size = 0
+    for number, lines, _ in read_lines(path):
+        head += enumerate(lines, number)
+        size += sum(map(len, lines))
+        if len(head) >= MOST_HEADER_LINES + HEAD_ROWS:
+            break
+        if size > LONGEST_HEAD:
+            if not any(line.lstrip(' \t,;|"+-.')[:1].isdigit() for line in lines):
+                raise UserError(
+                    f"{path} has no rows in its first {LONGEST_HEAD:,} characters: shorten its header"
+                )
+            break
+    return head[: MOST_HEADER_LINES + HEAD_ROWS]

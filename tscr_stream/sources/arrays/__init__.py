@@ -1,0 +1,1 @@
+"""Files of arrays, from NumPy and MATLAB, read in blocks and never unpickled."""

@@ -1,0 +1,166 @@
+"""Which columns are channels, which of them is wanted, and which column gives its times."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tscr_stream.errors import UserError
+from tscr_stream.settings import Settings
+from tscr_stream.sources.base import Channels
+from tscr_stream.sources.table import labels
+from tscr_stream.sources.table.sheet import Column
+
+_MOST_LISTED = 8
+
+
+class Roles(NamedTuple):
+    """`chosen` is one channel, or I and Q.
+
+    Attributes:
+        time: The column that places the rows, if any.
+        counts: Whether that column numbers the rows, and so has no unit.
+        guessed: Whether only its values mark it out, and no name or flag.
+    """
+
+    channels: list[Column]
+    chosen: list[Column]
+    time: Column | None
+    counts: bool
+    guessed: bool
+
+
+def assign(columns: list[Column], settings: Settings, *, guess: bool = True) -> Roles:
+    """With `guess`, a leading column that rises steadily is the time even if nothing names it so."""
+    wanted = settings.time_column
+    unwanted = isinstance(wanted, str) and labels.folded(wanted) == "none"
+    given = None if wanted is None or unwanted else _time_column(columns, wanted, settings.source)
+    clocks = [column for column in columns if column is given or _is_clock(column)]
+    counters = [c for c in columns if c not in clocks and labels.names_counter(c.labels) and _counts(c)]
+    guesses = []
+    for column in columns[:2] if guess and not unwanted else ():
+        others = [c for c in columns if c.length == column.length and c not in (column, *clocks, *counters)]
+        if column in clocks or column in counters:
+            continue
+        if not others or not _is_steady(column) or _is_named(column, settings.channel):
+            break
+        if _counts(column) and column is columns[0]:
+            counters.append(column)
+        elif clocks or (labels.states_unit(column.labels) and not labels.time_unit(column.labels)):
+            break
+        else:
+            clocks.append(column)
+        guesses.append(column)
+    channels = [column for column in columns if column not in clocks and column not in counters]
+    if not channels and not given:  # a lone column is the signal, whatever it is called
+        channels, clocks, counters = [column for column in columns if not column.dated][-1:], [], []
+    if not channels:
+        raise UserError(f"{settings.source} has times but no column of samples: check it, and --time-column")
+    chosen = _chosen(channels, settings)
+    if given and given.length != chosen[0].length:
+        raise UserError(f"{given} and {chosen[0]} differ in length: give another --time-column or --channel")
+    steady = [counter for counter in counters if _rises(counter) and _steps(counter).min() >= 0]
+    time = None if unwanted else given or _best(clocks, chosen[0]) or _best(steady, chosen[0])
+    return Roles(channels, chosen, time, time in counters, time in guesses)
+
+
+def listed(columns: list[Column]) -> str:
+    return ", ".join(map(str, columns[:_MOST_LISTED])) + ", ..." * (len(columns) > _MOST_LISTED)
+
+
+def _chosen(channels: list[Column], settings: Settings) -> list[Column]:
+    number = settings.channel
+    if isinstance(number, str):
+        number = channels.index(_by_name(channels, number, settings.source, "--channel")) + 1
+    first = Channels.choose(settings.model_copy(update={"channel": number, "iq": False}), len(channels)).first
+    if not settings.iq or np.iscomplexobj(channels[first].head):
+        return [channels[first]]
+    Channels.choose(settings.model_copy(update={"channel": number}), len(channels))
+    i, q = channels[first : first + 2]
+    if i.length != q.length or np.iscomplexobj(q.head):
+        raise UserError(f"{i} and {q} are not an I,Q pair: give --channel the I that has its Q next to it")
+    return [i, q]
+
+
+def _time_column(columns: list[Column], wanted: int | str, source: str) -> Column:
+    if isinstance(wanted, str):
+        found = _by_name(columns, wanted, source, "--time-column")
+    elif matches := [column for column in columns if column.number == wanted]:
+        found = matches[0]
+    else:
+        numbers = ", ".join(str(column.number) for column in columns[:_MOST_LISTED])
+        raise UserError(f"{source} has no times in column {wanted}: give --time-column one of {numbers}")
+    if np.iscomplexobj(found.head):
+        raise UserError(f"{found} of {source} is complex: give another --time-column")
+    return found
+
+
+def _by_name(columns: list[Column], name: str, source: str, flag: str) -> Column:
+    matches = [column for column in columns if name in column.labels]
+    matches = matches or [column for column in columns if _is_named(column, name)]
+    if len(matches) > 1:
+        raise UserError(f"{source} has {len(matches)} columns called {name!r}: give {flag} a number")
+    if not matches:
+        named = [column for column in columns if column.labels]
+        choice = f"one of {listed(named)}" if named else "a number, since its columns have no names"
+        raise UserError(f"{source} has no {flag[2:].replace('-', ' ')} {name!r}: give {flag} {choice}")
+    return matches[0]
+
+
+def _is_named(column: Column, name: int | str | None) -> bool:
+    return isinstance(name, str) and labels.answers_to(column.labels, name)
+
+
+def _best(clocks: list[Column], channel: Column) -> Column | None:
+    """One that ticks on every row and has a unit. Where each channel has its own, it is on the left."""
+    return max(
+        (clock for clock in clocks if clock.length == channel.length),
+        key=lambda clock: (
+            _rises(clock),
+            clock.dated or labels.time_unit(clock.labels) is not None,
+            clock.number < channel.number,
+            -abs(clock.number - channel.number),
+        ),
+        default=None,
+    )
+
+
+def _steps(column: Column) -> NDArray[np.float64]:
+    if np.iscomplexobj(column.head):
+        return np.zeros(0)
+    return np.diff(column.head[np.abs(column.head) < 1e300].astype(float))
+
+
+def _is_clock(column: Column) -> bool:
+    """A name alone is not enough: T may be a temperature. Falling times count, so as to be refused."""
+    if column.dated:
+        return True
+    steps = _steps(column)
+    if np.iscomplexobj(column.head) or not len(steps):
+        return labels.names_time(column.labels) and len(column.head) == 1
+    rising, falling = np.mean(steps > 0), np.mean(steps < 0)
+    if labels.time_unit(column.labels) and (labels.names_time(column.labels) or column.number == 1):
+        return bool(falling <= 0.35 or not rising) if labels.names_time(column.labels) else _rises(column)
+    if not labels.names_time(column.labels):
+        return False
+    if any(labels.folded(label)[:2].strip() == "t" for label in column.labels):
+        return _is_steady(column) and not labels.states_unit(column.labels)
+    return bool(falling <= max(0.1, 1 / max(len(steps), 3)) or not rising)
+
+
+def _rises(column: Column) -> bool:
+    steps = _steps(column)
+    return bool(len(steps) and np.mean(steps > 0) >= 0.9)
+
+
+def _is_steady(column: Column) -> bool:
+    steps = _steps(column)
+    if len(steps) < 2 or not _rises(column):
+        return False
+    usual = np.median(steps)
+    return bool(np.mean((steps > usual / 2) & (steps < usual * 2)) >= 0.7 and steps.min() > -usual)
+
+
+def _counts(column: Column) -> bool:
+    steps = _steps(column)
+    return bool(len(steps) and np.median(steps) == 1 and not (steps % 1).any())

@@ -1,0 +1,173 @@
+"""A file of columns as a source."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from tscr_stream.errors import UserError
+from tscr_stream.settings import Settings
+from tscr_stream.sources.base import SourceInfo
+from tscr_stream.sources.stored import FileSource, Part, as_complex, chosen_center
+from tscr_stream.sources.table.grid import Grid, Rows
+from tscr_stream.sources.table.rate import measured_rate, stated_rate
+from tscr_stream.sources.table.roles import assign, listed
+from tscr_stream.sources.table.sheet import Sheet
+from tscr_stream.sources.table.timing import Times, Timing, Untimely, measure
+from tscr_stream.text import counted
+
+_SPARSE = 0.4  # a channel that lacks this share of its values is sharing the rows with other sensors
+_LATEST = 1e30  # a larger time is a marker for a missing one
+_log = logging.getLogger(__name__)
+
+
+class Table(FileSource):
+    """One channel, or two as I and Q. A first pass finds every mistake before any output is made."""
+
+    def __init__(self, path: Path, sheet: Sheet, settings: Settings) -> None:
+        self._path, self._sheet = path, sheet
+        self._roles = assign(sheet.columns, settings)
+        try:
+            timing = self._survey(settings)
+            time = self._roles.time
+            if settings.time_unit and (not time or time.dated):
+                raise UserError(
+                    f"{path} has no column of numbers that is taken for time: "
+                    "give --time-column, or leave out --time-unit"
+                )
+            if timing and time and (settings.time_unit or not self._roles.counts):
+                rate = measured_rate(path, sheet, settings, time, timing)
+            else:
+                rate = stated_rate(path, sheet, settings)._replace(step=timing.step if timing else 0.0)
+            self._grid = Grid(timing, rate.step) if timing else None
+        except Untimely as error:
+            raise UserError(
+                f"{path}: the times in {self._roles.time} {error}; or give --time-column none and --rate"
+            ) from None
+        self._doubt = rate.doubt
+        chosen = self._roles.chosen
+        self._unchosen = len(self._roles.channels) > len(chosen) and not settings.channel
+        self.info = SourceInfo(
+            name=path.stem,
+            rate=rate.value,
+            iq=len(chosen) == 2 or np.iscomplexobj(chosen[0].head),
+            channels=len(self._roles.channels),
+            samples=self._grid.length if self._grid else self._rows,
+            center=chosen_center(settings),
+            epoch=rate.epoch,
+        )
+        self._report(timing)
+
+    def known_rate(self) -> float:
+        if self._doubt:
+            raise UserError(self._doubt)
+        return super().known_rate()
+
+    def parts(self) -> Iterator[Part]:
+        if self._unchosen:
+            chosen, channels = self._roles.chosen, self._roles.channels
+            _log.info(
+                "%s has the channels %s: using %s (see --channel)",
+                self._path,
+                listed(channels),
+                listed(chosen),
+            )
+        if self._grid:
+            yield from self._grid.parts(self._timed(self._read()))
+        else:
+            yield from (values for _, values in self._read())
+
+    def _survey(self, settings: Settings) -> Timing | None:
+        try:
+            return self._measure()
+        except Untimely as error:
+            if self._roles.counts:
+                _log.info("%s: %s starts again, so it cannot show lost rows", self._path, self._roles.time)
+                self._roles = self._roles._replace(time=None)
+                return self._measure()
+            if not self._roles.guessed:
+                raise
+            _log.info(
+                "%s: %s starts as times do, but its values %s: it is taken for a channel",
+                *(self._path, self._roles.time, str(error).partition(", so")[0]),
+            )
+        self._roles = assign(self._sheet.columns, settings, guess=False)
+        return self._measure()
+
+    def _measure(self) -> Timing | None:
+        time, first = self._roles.time, self._roles.chosen[0]
+        self._sparse = bool(time and len(first.head) > 10 and np.mean(np.isnan(first.head)) >= _SPARSE)
+        self._rows = self._blank = self._untimed = 0
+        if time:
+            return measure(times for times, _ in self._timed(self._tallied()))
+        if first.length is None:
+            for _ in self._tallied():
+                pass
+        else:  # arrays state their length, and hold no mistakes
+            self._rows = first.length
+        return None
+
+    def _read(self) -> Iterator[Rows]:
+        time, chosen = self._roles.time, self._roles.chosen
+        for block in self._sheet.read([*chosen, time] if time else chosen):
+            values = as_complex(block[0], block[1]) if len(chosen) == 2 else block[0]
+            times: Times = block[-1].astype(float) if time else np.zeros(len(values))
+            yield times, values
+
+    def _tallied(self) -> Iterator[Rows]:
+        for times, values in self._read():
+            blank = np.isnan(values)
+            self._rows += len(values)
+            self._blank += int(blank.sum())
+            self._untimed += int(np.sum(~(np.abs(times) < _LATEST) & ~blank))
+            yield times, values
+
+    def _timed(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
+        for times, values in blocks:
+            kept = (np.abs(times) < _LATEST) & ~(np.isnan(values) & self._sparse)
+            yield times[kept], values[kept]
+
+    def _report(self, timing: Timing | None) -> None:
+        path, time, grid = self._path, self._roles.time, self._grid
+        self._sheet.report(timed=bool(timing))
+        if self._blank:
+            fate = "those rows are left out" if self._sparse and timing else "they become gaps"
+            _log.warning(
+                "%s: %s has %s: %s",
+                path,
+                listed(self._roles.chosen),
+                counted(self._blank, "missing value"),
+                fate,
+            )
+        if time and self._roles.guessed:
+            role = "the rows' numbers" if self._roles.counts else "the time"
+            _log.info("%s: took %s for %s, since it rises steadily (see --time-column)", path, time, role)
+        if time and not timing and self._rows > 1:
+            _log.info("%s: %s does not advance, so it gives no rate", path, time)
+        if not timing or not grid:
+            return
+        if left_out := self._untimed + timing.left_out:
+            _log.warning(
+                "%s: left out %s whose time is missing, repeated or out of order",
+                path,
+                counted(left_out, "row"),
+            )
+        stray = timing.spread / timing.step / 2
+        if not timing.even:
+            _log.info(
+                "%s: its times stray from even by up to %.2g steps, so it is resampled "
+                "(--time-column none takes the rows as they are)",
+                *(path, stray),
+            )
+        elif stray > 0.25:
+            _log.info(
+                "%s: its times are only good to %.3g steps, so the rows are taken as evenly spaced",
+                path,
+                stray,
+            )
+        if grid.holes:
+            _log.warning(
+                "%s: %s has %s, %s in all, which become gaps",
+                *(path, time, counted(grid.holes, "hole"), counted(grid.missing, "sample")),
+            )
