@@ -108,8 +108,9 @@ def test_a_sender_that_restarts_within_a_sample(pair, sockets, kind):
     run, sender = pair(kind)
     since = one_second(run, sender)
     sender.send(bytes(3))
-    sender.socket.close(linger=1000)
-    time.sleep(0.4)
+    time.sleep(0.2)
+    sender.socket.close()
+    time.sleep(0.2)
     assert_the_clock_was_kept(run, Sender(sockets, kind, run.endpoint), since)
 
 

@@ -1,6 +1,7 @@
 import struct
 import tracemalloc
 from contextlib import suppress
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 
 from tests.sources.live import symbol, tagged
 from tscr_stream.sources.gnuradio_tags import DEEPEST, MAGIC, MOST_VALUES, Tag, TagError, Time, parse
+from tscr_stream.sources.raw import Layout
+from tscr_stream.sources.tagged import Tagged
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 LEAVES = st.one_of(
@@ -80,6 +83,24 @@ def test_a_damaged_header_is_refused_or_gives_usable_tags(values, damage, length
             assert isinstance(tag.value, Time) == (tag.key == "rx_time")
             assert np.isfinite(np.array(tag.value, float)).all()
             assert tag.key != "rx_rate" or tag.value > 0
+
+
+@SEEDED
+@given(
+    st.lists(
+        st.tuples(*[st.integers(0, 40) | st.integers(0, 2**64 - 1)] * 3, st.integers(0, 9), st.floats()),
+        min_size=1,
+        max_size=6,
+    )
+)
+def test_no_offset_or_time_loses_a_sample_or_makes_an_absurd_gap(messages):
+    feed = Mock()
+    follower = Tagged(feed, "test", Layout.named("s8"), 1000.0, messages[0][0])
+    follower._doubts = None  # the size of an item is tested with a real flowgraph
+    for offset, at, seconds, count, fraction in messages:
+        follower.take(parse(tagged(offset, bytes(count), at=at, rx_time=(seconds, fraction))))
+    assert sum(len(call.args[0]) for call in feed.write.mock_calls) == sum(m[3] for m in messages)
+    assert all(0 <= call.args[0] <= 86_400_000 for call in feed.lose.mock_calls)
 
 
 def test_depth_is_limited_but_a_long_dictionary_is_not_deep():

@@ -1,6 +1,7 @@
 """Says what is being waited for when a source gives nothing."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 
@@ -16,6 +17,7 @@ class Silence:
 
     def __init__(self, source: Source, name: str) -> None:
         self._source, self._name = source, "standard input" if name == "-" else name
+        self._patience = max(SILENT_SECONDS, 3 / (source.info.rate or math.inf))  # for a slow sensor
         self.end()
 
     def end(self) -> None:
@@ -29,7 +31,7 @@ class Silence:
         now = time.monotonic()
         if self._source.advice != self._advice:  # it may be on its way back
             self._advice, self._since = self._source.advice, now
-        if now - self._since > SILENT_SECONDS and self._advice != self.mentioned:
+        if now - self._since > self._patience and self._advice != self.mentioned:
             self.mentioned = self._advice
             _log.warning("waiting for samples from %s: %s", self._name, self.mentioned)
 

@@ -11,7 +11,7 @@ from tscr_stream.sources.raw import Layout
 
 FORMAT_OF_ITEM = {4: "f32", 8: "cf32"}
 
-_YEAR_2000 = 946_684_800  # a radio's clock that was never set counts from when it was switched on
+_UNIX_TIMES = (1e9, 1e10)  # a radio's clock that was never set counts from when it was switched on
 _LONGEST_JUMP = 86_400  # seconds; a longer one is a clock or a count being set
 _DRIFT = 1e-4  # between a sample clock and what it is said to be
 _STRIKES = 3
@@ -21,8 +21,10 @@ _log = logging.getLogger(__name__)
 def stated_epoch(message: Message, start: int, rate: float) -> float | None:
     """The Unix time of the item at offset `start`, if a tag in the message gives it."""
     for tag in message.tags:
-        if isinstance(tag.value, Time) and tag.value.seconds > _YEAR_2000:
-            return tag.value.seconds + (tag.value.fraction - (tag.offset - start) / rate)
+        if isinstance(tag.value, Time):
+            epoch = tag.value.seconds + (tag.value.fraction - (tag.offset - start) / rate)
+            if _UNIX_TIMES[0] < epoch < _UNIX_TIMES[1]:
+                return epoch
     return None
 
 
