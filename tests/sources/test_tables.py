@@ -64,6 +64,14 @@ STYLES = {
     "Tektronix": "Model,MSO54\nHorizontal Units,s\nSample Interval,0.01\nLabel,,\nTIME,CH1,CH2\n"
     + rows("{t},{x},{y}"),
     "Tektronix beside": "".join(map("{},{}".format, SIDE, rows("{t},{x},{y}").splitlines(keepends=True))),
+    "Tektronix twice": "".join(
+        f"{side},{line},,{side},{line.split(',')[0]},{y}\n"
+        for side, line, y in zip(SIDE, rows("{t},{x}").split(), Y, strict=True)
+    ),
+    "Audacity": "a.txt   2 channels\nSample Rate: 100 Hz. Sample values on linear scale.\n"
+    "Length processed: 60 samples 0.60000 seconds.\n\n" + rows("{x}\t{y}"),
+    "Owon": "Frequency :,F=1.000kHz,F=2kHz\nFS :,2 V\nTime interval :,10000.00uS\n\nindex,CH1(mV),CH2(mV)\n"
+    + rows("1{n:02},{x},{y}"),
     "WaveForms": "#Digilent WaveForms\n#Sample rate: 100Hz\n\nTime (s),Channel 1 (V),Channel 2 (V)\n"
     + rows("{t},{x},{y}"),
     "LabVIEW segments": LABVIEW + SEGMENT + "".join(UNTIMED[:30]) + "\t\n" + SEGMENT + "".join(UNTIMED[30:]),
@@ -122,6 +130,13 @@ def test_any_spelling_of_the_date_runs_past_midnight(tmp_path, spelling):
         np.testing.assert_array_equal(reading.samples, X)
 
 
+@pytest.mark.parametrize(
+    "words", ["2.4 MS/s", "2.4 mhz", "2400 kSa/s", "2,4 MHz", "2 400 000", "2,400,000 Hz", "2.4e6"]
+)
+def test_any_spelling_of_the_rate(tmp_path, words):
+    assert read_text(tmp_path, f"# SAMPLING RATE = {words}\n" + rows("{x}")).info.rate == 2.4e6
+
+
 def test_a_spreadsheets_dates_are_days(tmp_path):
     text = "Date,a\n" + "".join(f"{45_000 + n / 1440:.8f},{x}\n" for n, x in enumerate(X))
     assert read_text(tmp_path, text).info.rate == pytest.approx(1 / 60)
@@ -158,6 +173,7 @@ def test_the_flags_overrule_the_table(tmp_path):
         assert (reading.info.rate, reading.info.center) == (100, 1e6)
         np.testing.assert_array_equal(reading.samples, Y)
     assert read_text(tmp_path, STYLES["PicoScope"], time_unit="us").info.rate == 1e5
+    assert read_text(tmp_path, rows("00:{n:02},{x}"), time_unit="s").info.rate == 1
     assert read_text(tmp_path, STYLES["plain"], rate=8000).info.rate == 8000
     assert read_text(tmp_path, STYLES["no header"], time_column="None").samples[1] == 0.01
     assert read_text(tmp_path, "1,234\n2,345\n", decimal="comma").samples.tolist() == [1.234, 2.345]
@@ -184,6 +200,7 @@ def test_grouped_digits(tmp_path, text):
     [
         ("timer,hr\n" + rows("{ms},{x}"), "unit of 'timer', which steps by 10: give --time-unit"),
         ("timestamp,a\n" + rows("4500{t},{x}"), "give --time-unit"),
+        ("time,a\n" + rows("00:{n:02},{x}"), "may end in seconds or minutes: give --time-unit s or min"),
         ("Time (ticks),a\n" + rows("{t},{x}"), "give --time-unit"),
         ("Delta_X\t0.01\t0.02\nfs\t50\n" + rows("{x}\t{y}"), "100 and 50 samples/s: .* --rate"),
         ("Frequency (Hz),Gain\n" + rows("{t},{x}"), "give it with --rate"),
@@ -219,6 +236,7 @@ def test_a_rate_that_is_not_sure_is_asked_for(tmp_path, text, message):
         ("1;966\n2;1.478\n", {}, "line 2: '1.478' may be a fraction or thousands"),
         (rows("{x} V") + "12 mV\n", {}, "line 61: '12 mV' is in mV, and earlier rows in V"),
         (rows("{t},{x}V") + "0.6,12mV\n" + rows("1{t},{x}V"), {}, "line 61: '12mV' has another unit"),
+        ("0.5," * 100, {}, "samples along a row: save them down a column"),
         (rows("{when}"), {}, "has times but no column of samples"),
         (2 * ("0.5," * 1025 + "\n"), {}, "has 1,025 channels, and 1 to 1,024 can be read"),
         (("word " * 1000 + "\n") * 300 + "1\n", {}, "no rows in its first 1,048,576 characters"),

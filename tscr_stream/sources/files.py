@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from tscr_stream.errors import UserError
@@ -17,10 +18,11 @@ from tscr_stream.sources.file_names import named_format
 from tscr_stream.sources.raw import RawFile
 from tscr_stream.sources.sigmf_file import SigmfFile
 from tscr_stream.sources.sigmf_store import is_sigmf
+from tscr_stream.sources.sndfile import Sound
 from tscr_stream.sources.table.source import Table
 from tscr_stream.sources.text_file import TextSheet
 from tscr_stream.sources.wav_chunks import is_wav
-from tscr_stream.sources.wav_file import Wav
+from tscr_stream.sources.wav_file import MissingChunkError, Wav
 from tscr_stream.text import is_text
 
 _OTHER_KINDS = {
@@ -70,10 +72,12 @@ def _reader(path: Path, settings: Settings) -> Source:
         if is_wav(head) or is_npy(head) or is_mat(head):
             _log.warning("%s has a header, which is read as samples: leave out --format", path)
         return source
+    if path.suffix.lower() == ".sigmf-collection":
+        raise UserError(f"{path} lists several SigMF recordings: name one of their .sigmf-meta files")
     if is_sigmf(path):
         return SigmfFile(path, settings)
     if is_wav(head):
-        return AudioFile(path, settings, Wav(path))
+        return AudioFile(path, settings, _wav(path))
     if not is_npy(head) and (name := named_format(path.name)):
         return RawFile(path, settings.model_copy(update={"format": name}))
     if sheet := _arrays(path, head):
@@ -86,6 +90,16 @@ def _reader(path: Path, settings: Settings) -> Source:
     if is_text(path):
         return Table(path, TextSheet(path, settings), settings)
     return AudioFile(path, settings)
+
+
+def _wav(path: Path) -> Wav | None:
+    try:
+        return Wav(path)
+    except MissingChunkError:
+        with suppress(UserError):
+            Sound(path)  # libsndfile can find its way past some damage
+            return None
+        raise
 
 
 def _arrays(path: Path, head: bytes) -> ArraySheet | None:

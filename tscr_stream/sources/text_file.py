@@ -1,6 +1,7 @@
 """Text files: tables as instruments, loggers and spreadsheets save them."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from tscr_stream.settings import Settings
 from tscr_stream.sources.stored import warn_cut_off
 from tscr_stream.sources.table.cells import Kind
 from tscr_stream.sources.table.header import stated_rates, stated_time_unit
-from tscr_stream.sources.table.layout import MOST_HEADER_LINES, find_layout
+from tscr_stream.sources.table.layout import MOST_HEADER_LINES, Field, find_layout
 from tscr_stream.sources.table.lines import Lines, read_lines
 from tscr_stream.sources.table.rows import Reader
 from tscr_stream.sources.table.sheet import HEAD_ROWS, Column
@@ -32,10 +33,11 @@ class TextSheet:
         mark = {"point": ".", "comma": ",", None: None}[settings.decimal]
         self._layout = layout = find_layout(path, _head(path), mark)
         self._reader = reader = Reader(path, layout, layout.fields)
-        self._fields = {
-            Column(field.place + 1, field.labels, reader.head(field)[:HEAD_ROWS], field.dated): field
-            for field in layout.fields
-        }
+        self._fields: dict[Column, Field] = {}
+        for field in layout.fields:
+            two_part = bool(re.fullmatch(r"\d+:\d\d", field.text(layout.rows[0].cells)))
+            head = reader.head(field)[:HEAD_ROWS]
+            self._fields[Column(field.place + 1, field.labels, head, field.dated, two_part)] = field
         self.columns = list(self._fields)
         self.rates = stated_rates(layout.header, layout.separator, layout.mark)
         self.time_unit = stated_time_unit(layout.header, layout.separator)

@@ -22,6 +22,10 @@ _STALE_STAMPS = 2  # a KiwiSDR's first stamps may be left over from the listener
 _LONGEST_DROPOUT = 60.0  # seconds; a longer jump is the receiver's clock being set
 
 
+class MissingChunkError(UserError):
+    """The chunks do not lead to the samples."""
+
+
 class Wav:
     """One pass over a file's chunks, which reads no more of the samples than their start.
 
@@ -81,7 +85,7 @@ class Wav:
             elif chunk.id == b"data":
                 first = chunk
         if not first or not encoding:
-            raise UserError(
+            raise MissingChunkError(
                 f"{self._path} is a WAV file with no whole {'fmt' if first else 'data'} chunk, "
                 "so its header is cut off or damaged: save or copy it again"
             )

@@ -8,7 +8,7 @@ from tscr_stream.sources.table import cells, labels
 from tscr_stream.sources.table.cells import MIXED, SPACES, Kind
 
 _LABEL_ROWS = 3
-_START = r"(?:^|[\t,;|#%/*])\s*"  # so that a heart rate or a baud rate is not taken
+_START = r"(?:^|[\t,;|#%/*])\s{0,20}"  # so that a heart rate or a baud rate is not taken
 _RATE = (
     r"(?:\bsampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|\b(?:scan|acquisition|data) ?rate"
     r"|abtast(?:rate|frequenz)|samples? per second|échantillonnage|\bf_?s"
@@ -20,13 +20,14 @@ _INTERVAL = (
     rf"|{_START}(?:dt|δt|increment|interval)"
 )
 _VALUE = (
-    r"\s?(?:[(\[](?P<before>[^)\]]{1,12})[)\]])?[\s:=,;]{1,40}(?P<number>\d[\d.,]{0,40}(?:e[-+]?\d{1,3})?)"
+    r"\s?(?:[(\[](?P<before>[^)\]]{1,12})[)\]])?[\s:=,;]{1,40}"
+    r"(?P<number>\d{1,3}(?: \d{3})* \d00|\d[\d.,]{0,40}(?:e[-+]?\d{1,3})?)"
     r"(?![\d:/-])\s?(?P<after>[^\W\d_]{1,12}(?:/[a-z]{1,8})?)?"
 )
 _STATEMENT = re.compile(rf"(?:(?P<rate>{_RATE})|{_INTERVAL}){_VALUE}", re.IGNORECASE)
 _TIME_UNIT = re.compile(r"\b(?:horizontal|time|x)[ _]?units?[\s:=]+(\w+)", re.IGNORECASE)
-_PER_SECOND = re.compile(r"([kKmMG]?)(?i:hz|sps|(?:s|sa|samples?)/s(?:ec(?:ond)?)?)")
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "m": 1e-3, "M": 1e6, "G": 1e9}
+_PER_SECOND = re.compile(r"([kmg]?)(?:hz|sps|(?:s|sa|samples?)/s(?:ec(?:ond)?)?)|([km]?)", re.IGNORECASE)
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
 def column_labels(header: list[str], separator: str, places: list[int], width: int) -> list[tuple[str, ...]]:
@@ -68,7 +69,7 @@ def _label_cells(line: str, separator: str, width: int) -> list[str]:
     if separator not in (SPACES, MIXED) and (separator in bare or width == 1):
         return [cells.clean(cell) for cell in cells.split(bare, separator)]
     # Names may have spaces in them, so the way of cutting that gives one for each column is taken.
-    patterns = (r"\s*[,;|]\s*", r"\s*\t\s*|\s{2,}", r"\s+(?![\s(\[])", r"\s+")
+    patterns = (r"[,;|]", r"\s{2,}|\t", r"(?<!\s)\s+(?![\s(\[])", r"\s+")
     ways = [re.split(pattern, bare.strip()) for pattern in patterns]
     if '"' in bare:
         ways.insert(0, next(csv.reader([bare.strip()], delimiter=" ", skipinitialspace=True)))
@@ -95,10 +96,14 @@ def _rate(found: re.Match[str], mark: str) -> float | None:
     if not value or not 1e-15 < value < 1e15:
         return None
     unit = found["before"] or found["after"] or ""
-    if per_second := _PER_SECOND.fullmatch(unit):
-        return value * _PREFIXES[per_second[1]]
     if seconds := labels.seconds_in(unit):  # "sample rate: 10 ms" is an interval too
         return 1 / (value * seconds)
-    if found["rate"]:
-        return value * _PREFIXES.get(unit, 1.0) if unit in _PREFIXES or not found["before"] else None
-    return 1 / value if value < 1 and not found["before"] else None  # a whole number may be ms
+    if not found["rate"]:
+        return 1 / value if value < 1 and not found["before"] else None  # a whole number may be ms
+    if per_second := _PER_SECOND.fullmatch(unit):
+        return (
+            value / 1e3
+            if unit == "mHz"
+            else value * _PREFIXES[(per_second[1] or per_second[2] or "").lower()]
+        )
+    return None if found["before"] or labels.is_unit(unit) else value  # FS = 2 g is a full scale

@@ -47,6 +47,8 @@ def measured_rate(path: Path, sheet: Sheet, settings: Settings, time: Column, ti
             f"{path} does not state the unit of {time}, which steps by {timing.step:.6g}: "
             "give --time-unit s, ms, us or ns, or give --rate"
         )
+        if time.two_part:
+            doubt = f"the times in {time} of {path} may end in seconds or minutes: give --time-unit s or min"
         _log.info("%s: the unit of %s is not known (see --time-unit)", path, time)
         return Rate(None, doubt, timing.step)
     rate = _simplest(timing.step * unit, timing.doubt)
@@ -69,6 +71,8 @@ def measured_rate(path: Path, sheet: Sheet, settings: Settings, time: Column, ti
 
 
 def _unit(path: Path, sheet: Sheet, settings: Settings, time: Column, timing: Timing) -> float | None:
+    if time.two_part:  # the flag gives the unit of the second part
+        return {"s": 1 / 60, "min": 1.0}.get(settings.time_unit or "")
     if time.dated:
         return 1.0
     if (

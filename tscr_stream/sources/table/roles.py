@@ -51,6 +51,9 @@ def assign(columns: list[Column], settings: Settings, *, guess: bool = True) -> 
         else:
             clocks.append(column)
         guesses.append(column)
+    if clocks and clocks[0] in guesses:  # each channel may have its own copy of the times
+        clocks += [c for c in columns if c is not clocks[0] and np.array_equal(c.head, clocks[0].head)]
+        guesses += clocks
     channels = [column for column in columns if column not in clocks and column not in counters]
     if not channels and not given:  # a lone column is the signal, whatever it is called
         channels, clocks, counters = [column for column in columns if not column.dated][-1:], [], []

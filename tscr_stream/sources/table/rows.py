@@ -111,6 +111,9 @@ class Reader:
             return values
         if field.unit:
             texts = [cells.clean(text).removesuffix(field.unit) for text in texts]
+        lead = self._layout.fields[0]
+        if field != lead and lead in self._fields:  # which shows that the line is not empty
+            texts = [text or "nan" for text in texts] if "" in texts else texts
         joined = "\n".join(texts)
         if "_" in joined or (self._layout.mark == "," and "." in joined):
             raise ValueError

@@ -18,6 +18,7 @@ class Column:
         labels: Its name, and then whatever else stands above it, such as a unit.
         head: Its first values, up to `HEAD_ROWS`. Missing ones are NaN.
         dated: Whether it holds dates or times of day, which are read as seconds.
+        two_part: Whether its times are like 12:30, which is read as hours and minutes but may not be.
         length: Its rows, where the columns of a file may differ in that.
     """
 
@@ -25,6 +26,7 @@ class Column:
     labels: tuple[str, ...]
     head: NDArray[Any]
     dated: bool = False
+    two_part: bool = False
     length: int | None = None
 
     def __str__(self) -> str:

@@ -18,6 +18,7 @@ from tscr_stream.sources.table.timing import Times, Timing, Untimely, measure
 from tscr_stream.text import counted
 
 _SPARSE = 0.4  # a channel that lacks this share of its values is sharing the rows with other sensors
+_FEW_ROWS = 8
 _LATEST = 1e30  # a larger time is a marker for a missing one
 _log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ class Table(FileSource):
         try:
             timing = self._survey(settings)
             time = self._roles.time
-            if settings.time_unit and (not time or time.dated):
+            if settings.time_unit and (not time or (time.dated and not time.two_part)):
                 raise UserError(
                     f"{path} has no column of numbers that is taken for time: "
                     "give --time-column, or leave out --time-unit"
@@ -57,6 +58,8 @@ class Table(FileSource):
             center=chosen_center(settings),
             epoch=rate.epoch,
         )
+        if self._rows <= _FEW_ROWS and self.info.channels > 2 * _FEW_ROWS:
+            raise UserError(f"{path} seems to have its samples along a row: save them down a column")
         self._report(timing)
 
     def known_rate(self) -> float:
@@ -161,10 +164,10 @@ class Table(FileSource):
                 *(path, stray),
             )
         elif stray > 0.25:
-            _log.info(
+            _log.log(
+                logging.WARNING if timing.doubt > 0.01 else logging.INFO,
                 "%s: its times are only good to %.3g steps, so the rows are taken as evenly spaced",
-                path,
-                stray,
+                *(path, stray),
             )
         if grid.holes:
             _log.warning(
