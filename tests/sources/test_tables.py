@@ -188,10 +188,11 @@ def test_the_flags_overrule_the_table(tmp_path):
         "1.234,5;1\n-999,5;1\n-2.000;1\n",
         "1\xa0234,5;1\n-999,5;1\n-2 000;1\n",
         "1'234.5\t1\n-999.5\t1\n-2'000\t1\n",
+        "1234.5|1\n(999.5)|1\n2,000-|1\n",
         "1,234.5\n-999.5\n-2,000\n",
     ],
 )
-def test_grouped_digits(tmp_path, text):
+def test_grouped_digits_and_signs(tmp_path, text):
     assert read_text(tmp_path, text).samples.tolist() == [1234.5, -999.5, -2000]
 
 
@@ -255,6 +256,17 @@ def test_an_empty_cell_keeps_its_place_and_is_mentioned(tmp_path, caplog, form):
     text = "\n".join(line.replace(str(X[n]), "") if n in (0, 20) else line for n, line in enumerate(lines))
     np.testing.assert_array_equal(read_text(tmp_path, text).samples, expected)
     assert "has 2 missing values: they become gaps" in caplog.text
+
+
+@pytest.mark.parametrize(("early", "late"), [("{t},{x},{y}", "{t},{x}"), ("{t},{x}", "{t},{x},{y}")])
+def test_a_column_that_ends_early_or_starts_late(tmp_path, early, late):
+    text = "\n".join(["t,a,b", *rows(early).split()[:20], *rows(late).split()[20:], ""])
+    np.testing.assert_array_equal(read_text(tmp_path, text).samples, X)
+
+
+def test_a_temperature_is_no_time(tmp_path):
+    reading = read_text(tmp_path, "T1,a\n" + rows("{t:.1f},{x}"))
+    assert (reading.info.rate, reading.info.channels) == (None, 2)
 
 
 def test_sensors_that_share_the_rows(tmp_path, caplog):

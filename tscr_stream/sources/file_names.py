@@ -48,7 +48,8 @@ def named_tuning(stem: str) -> Tuning:
         return Tuning(float(found[2]) or None, float(found[1]), _start(stem, utc=True))
     if found := _KIWI.search(stem):
         return Tuning(None, float(found[1]), _start(stem))
-    rates, centers = [], []
+    rates: list[float] = []
+    centers: list[float] = []
     for number, prefix, rest in _QUANTITY.findall(_UNDERSCORED_POINT.sub(r"\1.\2", stem)):
         infix = bool(prefix) and rest.isdigit() and number.isdigit()  # 2M4 is 2.4M
         value = float(Decimal(f"{number}.{rest}" if infix else number).scaleb(_POWERS[prefix]))

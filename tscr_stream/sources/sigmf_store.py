@@ -18,7 +18,7 @@ MOST_MEMBERS = 10_000
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 _ARCHIVE = re.compile(r"\.sigmf(?:\.(?:tar|gz|xz|bz2|zip))*$", re.IGNORECASE)
-_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
+_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeError)
 
 
 def is_sigmf(path: Path) -> bool:

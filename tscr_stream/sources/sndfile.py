@@ -42,6 +42,11 @@ class Sound:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._guessed = False
+        with path.open("rb") as start:
+            like_mpeg = int.from_bytes(start.read(2), "big") >= 0xFFE0
+        # Raw samples often start as an MPEG frame does, and would be decoded to a moment of noise.
+        if like_mpeg and not path.suffix.lower().startswith(".mp") and _stated_end(path) is None:
+            raise self._unreadable("It has no header")
         with self._open() as file:
             self.subtype: str = file.subtype
             self.channels: int = file.channels

@@ -103,7 +103,7 @@ class _Stream(NamedTuple):
 
 def _version_5(path: Path, file: IO[bytes], order: str) -> Iterator[Variable]:
     size = path.stat().st_size
-    whole, place = _Stream(file, partial(path.open, "rb"), order, size), 128
+    whole, place = _Stream(file, lambda: path.open("rb"), order, size), 128
     while place < size:
         element = whole.element(place)
         if element.type == _COMPRESSED:
@@ -172,7 +172,7 @@ def _version_4(path: Path, file: IO[bytes]) -> Iterator[Variable]:
         if code % 10:  # text, or sparse
             yield unusable(name)
         else:
-            yield packed(name, partial(path.open, "rb"), (rows, columns), starts, size, fortran=True)
+            yield packed(name, lambda: path.open("rb"), (rows, columns), starts, size, fortran=True)
         place = start + part * len(starts)
 
 

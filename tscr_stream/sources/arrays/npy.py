@@ -24,7 +24,7 @@ def is_npy(head: bytes) -> bool:
 
 
 def npy_variables(path: Path) -> Iterator[Variable]:
-    return _variables(path, "", partial(path.open, "rb"), path.stat().st_size)
+    return _variables(path, "", lambda: path.open("rb"), path.stat().st_size)
 
 
 def npz_variables(path: Path) -> Iterator[Variable]:
@@ -39,7 +39,7 @@ def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as archive:
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
         raise UserError(f"{path} is cut off or damaged ({error}): save or copy it again") from None
 
 

@@ -28,6 +28,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
 }
 _QUANTITY = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)? ?((?:[^\W\d_]|[%°]).{0,11})")
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # spreadsheets' ways of showing a negative
 _FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]\d+$)")
 
 
@@ -66,6 +67,8 @@ def number(cell: str, mark: str) -> float | None:
             pass
     if _GROUPED[mark].fullmatch(cell):
         return float(re.sub(rf"[^-\d{mark}]", "", cell).replace(mark, "."))
+    if negative := _ACCOUNTING.fullmatch(cell):
+        return number(f"-{negative[1] or negative[2]}", mark)
     if _FORTRAN.search(cell):
         return number(_FORTRAN.sub("e", cell), mark)
     return math.nan if _MISSING.fullmatch(cell) else None

@@ -16,7 +16,7 @@ _UNITS = {
 }
 _SECONDS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
 _TIME = re.compile(
-    r"time(?:r|s|stamps?)?|(?:date|unix|run|up)time|t|ts|elapsed|epoch|date|datum|zeit(?:stempel)?"
+    r"time(?:r|s|stamps?)?|(?:date|unix|run|up)time|elapsed|epoch|date|datum|zeit(?:stempel)?"
     r"|temps|tiempo|tempo|tijd|tid|aika|czas|čas|время|时间|時間|時刻|시간"
 )
 _COUNTER = re.compile(r"index|idx|seq|sequence|counter|sample|row|record|frame|packet|n|no|nr")
@@ -60,6 +60,11 @@ def states_unit(labels: Iterable[str]) -> bool:
 
 def is_unit(label: str) -> bool:
     return bool(_UNIT_ROW.fullmatch(folded(label)) or seconds_in(label))
+
+
+def hints_at_time(labels: Iterable[str]) -> bool:
+    """T may as well be a temperature."""
+    return any(word in ("t", "ts") for label in labels for word in _words(_BRACKETED.sub("", label)))
 
 
 def names_time(labels: Iterable[str]) -> bool:

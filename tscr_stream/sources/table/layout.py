@@ -17,6 +17,7 @@ from tscr_stream.sources.table.lines import Lines, line_error
 MOST_HEADER_LINES = 1000
 
 _JUDGED = 40  # lines
+_RUN = 10  # so many like lines of numbers are rows, and no header
 _VALUES = (Kind.NUMBER, Kind.DATE)
 
 
@@ -71,7 +72,8 @@ def find_layout(path: Path, head: Lines, mark: str | None) -> Layout:
     votes: dict[tuple[tuple[int, Kind], ...], float] = {}
     for row, weight in zip(judged, weights(row.text for row in judged), strict=True):
         votes[row.shape()] = votes.get(row.shape(), 0.0) + weight
-    model = next(row for row in reversed(judged) if row.shape() == max(votes, key=votes.__getitem__))
+    shape = max(votes, key=votes.__getitem__)
+    model = next(row for row in reversed(judged) if row.shape() == shape)
     start = _first_row(rows, model)
     if rows[start].line > MOST_HEADER_LINES + 1:
         raise _long_header(path, head)
@@ -136,7 +138,14 @@ def _first_row(rows: list[Row], model: Row) -> int:
         same_text = all((row.kind(p) is Kind.TEXT) == (model.kind(p) is Kind.TEXT) for p in range(places[-1]))
         # A line or two of settings may stand above the names.
         above_names = any(map(is_heading, rows[index + 1 : index + 3]))
-        return row.shape() == shape and same_text and not above_names
+        return same_text and not above_names and (row.shape() == shape or starts_run(index))
+
+    def starts_run(index: int) -> bool:
+        """A column may start late or end early, with no empty cells in its place."""
+        run = rows[index : index + _RUN]
+        return len(run) == _RUN and all(
+            _fits(row, model) and row.shape() == run[0].shape() != () for row in run
+        )
 
     start = next(filter(is_like, range(len(rows))))
     widest = max(len(row.cells) for row in rows[start:])

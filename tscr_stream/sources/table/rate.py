@@ -45,7 +45,7 @@ def measured_rate(path: Path, sheet: Sheet, settings: Settings, time: Column, ti
             return stated_rate(path, sheet, settings)._replace(step=timing.step)
         doubt = (
             f"{path} does not state the unit of {time}, which steps by {timing.step:.6g}: "
-            "give --time-unit s, ms, us or ns, or give --rate"
+            "give --time-unit, such as s or ms, or give --rate"
         )
         if time.two_part:
             doubt = f"the times in {time} of {path} may end in seconds or minutes: give --time-unit s or min"

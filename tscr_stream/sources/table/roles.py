@@ -131,24 +131,26 @@ def _best(clocks: list[Column], channel: Column) -> Column | None:
 def _steps(column: Column) -> NDArray[np.float64]:
     if np.iscomplexobj(column.head):
         return np.zeros(0)
-    return np.diff(column.head[np.abs(column.head) < 1e300].astype(float))
+    values: NDArray[np.float64] = column.head[np.abs(column.head) < 1e300].astype(float)
+    return np.diff(values)
 
 
 def _is_clock(column: Column) -> bool:
-    """A name alone is not enough: T may be a temperature. Falling times count, so as to be refused."""
+    """By its labels, if its values bear them out. Times that only fall count, so as to be refused."""
     if column.dated:
         return True
+    named, hinted = labels.names_time(column.labels), labels.hints_at_time(column.labels)
     steps = _steps(column)
-    if np.iscomplexobj(column.head) or not len(steps):
-        return labels.names_time(column.labels) and len(column.head) == 1
+    if not len(steps):
+        return (named or hinted) and len(column.head) == 1
     rising, falling = np.mean(steps > 0), np.mean(steps < 0)
-    if labels.time_unit(column.labels) and (labels.names_time(column.labels) or column.number == 1):
-        return bool(falling <= 0.35 or not rising) if labels.names_time(column.labels) else _rises(column)
-    if not labels.names_time(column.labels):
-        return False
-    if any(labels.folded(label)[:2].strip() == "t" for label in column.labels):
-        return _is_steady(column) and not labels.states_unit(column.labels)
-    return bool(falling <= max(0.1, 1 / max(len(steps), 3)) or not rising)
+    if labels.time_unit(column.labels):
+        return (
+            bool(falling <= 0.35 or not rising) if named or hinted else column.number == 1 and _rises(column)
+        )
+    if named or column.labels == ("t",):
+        return bool(falling <= max(0.1, 1 / max(len(steps), 3)) or not rising)
+    return hinted and _is_steady(column) and not labels.states_unit(column.labels)
 
 
 def _rises(column: Column) -> bool:
