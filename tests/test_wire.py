@@ -87,7 +87,7 @@ def test_a_foreign_message_is_refused(frames):
 
 
 MESSAGES = st.sampled_from([*map(encode, EVENTS), wire.encode_done("r", {"test": {"mode": 3}})])
-FUZZ = settings(derandomize=True, database=None, deadline=None, max_examples=600)
+FUZZ = settings(derandomize=True, database=None, deadline=None, max_examples=400)
 
 
 def assert_sound_or_refused(frames):

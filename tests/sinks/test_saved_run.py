@@ -1,8 +1,10 @@
+import errno
 import json
 import os
 import subprocess
 from contextlib import closing
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from tscr_stream import load_run
 from tscr_stream.errors import UserError
 from tscr_stream.events import Gap, Health, Input, Residual
 from tscr_stream.settings import Settings
-from tscr_stream.sinks import saved_run, stream_files, waveform
+from tscr_stream.sinks import disk, saved_run, stream_files, waveform
 from tscr_stream.sinks.saved_run import SavedRun
 
 FINISHED = Health(start=300, state="finished", modes=0, lost=50, backlog=0, load=0)
@@ -184,6 +186,16 @@ def test_a_name_stays_text_and_never_becomes_a_path(tmp_path, name, marked):
 def test_a_run_that_did_not_end_properly_says_so(tmp_path):
     record, _ = save(tmp_path, [RUNNING])
     assert record["streams"][0]["state"] == "failed"
+
+
+def test_it_says_so_even_with_no_room_for_another_run_json(tmp_path, monkeypatch):
+    with closing(SavedRun(tmp_path, Settings(source='"state": "running"'))) as run:
+        run.write(STREAM, RUNNING)
+        monkeypatch.setattr(disk, "replace", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
+        with pytest.raises(UserError, match="check that the disk has room"):
+            run.write(STREAM, RUNNING)
+    saved = load_run(tmp_path)
+    assert (saved.streams[0].state, saved.settings["source"]) == ("failed", '"state": "running"')
 
 
 def test_an_earlier_run_is_never_overwritten(tmp_path, monkeypatch):
