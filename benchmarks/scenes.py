@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import linear_sum_assignment
-from scipy.signal import lfilter
+from scipy.signal import fftconvolve, lfilter
 
 import tscr_stream as tscr
 
@@ -223,6 +223,30 @@ def tiny_values(rng: Generator, snr_db: float = 20) -> Scene:
     """Crossing chirps of size 1e-19, whose squares underflow in 32 bits."""
     scene = crossing_chirps(rng, snr_db)
     return replace(scene, signal=1e-19 * scene.signal, analytic=1e-19 * scene.analytic)
+
+
+def voices_in_a_room(rng: Generator, snr_db: float = 30) -> Scene:
+    """Three wavering voices and their echoes. The echoes are not modes, so only the ridges can be scored."""
+    t = times(4)
+
+    def wander(seconds: float, size: float) -> np.ndarray:
+        reach = seconds * 8000
+        return size * np.sqrt(3.5 * reach) * fftconvolve(rng.standard_normal(len(t)), _bell(reach), "same")
+
+    courses = [900 + 0 * t, 1020 - 80 * t, 720 + 70 * t]
+    scene = compose(
+        rng,
+        [course + wander(0.04, 1.5) for course in courses],
+        [level * np.exp(wander(0.05, 0.2)) for level in (1, 0.8, 0.6)],
+    )
+    echoes = rng.standard_normal(4000) * np.exp(-np.arange(4000) / 800)
+    response = np.r_[1, 0.3 * echoes / np.linalg.norm(echoes)]
+    return replace(scene, signal=fftconvolve(scene.signal, response)[: len(t)]).with_noise(rng, snr_db)
+
+
+def _bell(width: float) -> np.ndarray:
+    bell = np.exp(-0.5 * (np.arange(-4 * width, 4 * width) / width) ** 2)
+    return bell / bell.sum()
 
 
 def white_noise(rng: Generator) -> Scene:

@@ -12,6 +12,9 @@ import soundfile
 import zmq
 
 from tests.support import RATE, Command, crossing_chirps, need_program, qt_problem, wait_until
+from tscr_stream import _entries
+
+_entries.CHECKED = True
 
 
 def pytest_addoption(pluginmanager):

@@ -14,16 +14,14 @@ def test_the_amplitudes_intervals_hold_under_vibrato(snr_db):
 
 
 _LATE_KERNELS = """
-import sys
-import numba.extending
+import gc
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from benchmarks.scenes import SCENES
 from tscr_stream.separation.separator import separate, warm_up
 
 def loaded():
-    modules = [module for name, module in sys.modules.items() if name.startswith("tscr_stream")]
-    values = [value for module in modules for value in vars(module).values()]
-    kernels = set(filter(numba.extending.is_jitted, values))
+    kernels = [item for item in gc.get_objects() if Dispatcher in type(item).__mro__]
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
 warm_up()

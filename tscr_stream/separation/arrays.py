@@ -1,14 +1,18 @@
-"""Names for the arrays that kernels pass around."""
+"""Names for the arrays that kernels pass around, with the dtype and number of axes that an `entry` takes."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Singles = NDArray[np.float32]
-Doubles = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Indices = NDArray[np.int64]
+Singles = Annotated[NDArray[np.float32], "f4", 1]
+Doubles = Annotated[NDArray[np.float64], "f8", 1]
+Complexes = Annotated[NDArray[np.complex128], "c16", 1]
+Indices = Annotated[NDArray[np.int64], "i8", 1]
+SingleRows = Annotated[NDArray[np.float32], "f4", 2]
+DoubleRows = Annotated[NDArray[np.float64], "f8", 2]
+SingleCube = Annotated[NDArray[np.float32], "f4", 3]
+Spectra = Annotated[NDArray[np.complex64], "c8", 3]
 Records = NDArray[Any]
 Record = Any  # one row of `Records`, whose fields kernels read as attributes
 

@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Doubles, Records, Singles, Span
+from tscr_stream.separation.arrays import (
+    Doubles,
+    Records,
+    SingleRows,
+    Span,
+)
 from tscr_stream.separation.phasor import oscillate
 from tscr_stream.separation.tracks import curves, point_at
 
@@ -32,7 +37,7 @@ SAMPLE = np.dtype(
 
 
 @lean
-def demodulate(nodes: Records, residual: Span, real: bool, samples: Records, scratch: Singles) -> None:
+def demodulate(nodes: Records, residual: Span, real: bool, samples: Records, scratch: SingleRows) -> None:
     """Fill `samples`, evenly spaced from the first node to the last, with triangular averages."""
     start, spacing = nodes[0].time, (nodes[-1].time - nodes[0].time) / (len(samples) - 1)
     for index in range(len(nodes) - 1):
@@ -74,7 +79,7 @@ def _bounds(span: Span, start: float, stop: float) -> tuple[int, int]:
 
 @lean
 def _sums(
-    span: Span, wave: Singles, low: int, high: int, first: float, step: float
+    span: Span, wave: SingleRows, low: int, high: int, first: float, step: float
 ) -> tuple[complex, complex]:
     """The demodulated samples summed, and summed under a ramp."""
     x, y, cosine, sine = span.real[low:high], span.imag[low:high], wave[0, low:high], wave[1, low:high]

@@ -6,14 +6,23 @@ on. A path's state is its phase and three derivatives, with time counted in knot
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from tscr_stream._jit import allocating, kernel, lean
-from tscr_stream.separation.arrays import Doubles, Records, Singles, Span
+from tscr_stream._entries import entry
+from tscr_stream._jit import allocating, lean
+from tscr_stream.separation.arrays import (
+    DoubleRows,
+    Doubles,
+    Records,
+    SingleRows,
+    Singles,
+    Span,
+)
 from tscr_stream.separation.phasor import oscillate, phasor, shifted
 from tscr_stream.separation.plan import Plan
-from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, OMEGA, PHASE
+from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, NODE, OMEGA, PHASE
 
 KNOT = 1.25  # widths
 _PATHS = 256
@@ -38,7 +47,7 @@ _OFFSETS = np.array(
 )
 
 
-@kernel
+@entry
 def trace(
     plan: Plan,
     span: Span,
@@ -47,8 +56,8 @@ def trace(
     time: float,
     goal: float,
     noise: float,
-    nodes: Records,
-    scratch: Singles,
+    nodes: Annotated[Records, NODE, 1],
+    scratch: SingleRows,
 ) -> int:
     """Fill `nodes` with the best path from `time` towards `goal`, in order of time, and count them.
 
@@ -102,11 +111,11 @@ def _score(
     stride: float,
     share: float,
     gain: float,
-    paths: Doubles,
+    paths: DoubleRows,
     leader: int,
     scores: Singles,
-    trials: Singles,
-    scratch: Singles,
+    trials: SingleRows,
+    scratch: SingleRows,
 ) -> None:
     """Score every step from every path over one knot, on samples demodulated along the leading path."""
     low = math.ceil(min(begin, begin + share * stride))
@@ -141,7 +150,9 @@ def _score(
 
 
 @lean
-def _select(trials: Singles, paths: Doubles, following: Doubles, parents: Records, scores: Singles) -> int:
+def _select(
+    trials: SingleRows, paths: DoubleRows, following: DoubleRows, parents: Records, scores: Singles
+) -> int:
     """Carry the best trials on to the next knot, and return the best of them."""
     high = _F(-1e9)
     for step in range(len(_STEPS)):

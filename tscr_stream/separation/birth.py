@@ -4,12 +4,19 @@ import math
 
 import numpy as np
 
-from tscr_stream._jit import kernel, lean
-from tscr_stream.separation.arrays import Indices, Record, Records, Span
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
+from tscr_stream.separation.arrays import (
+    Indices,
+    Record,
+    Records,
+    Span,
+)
 from tscr_stream.separation.faint import FAINT, trace_seed
 from tscr_stream.separation.joint import Fit, load, measure_members
 from tscr_stream.separation.moments import NOISE_SHARE, orthonormalise, place, subtract_atom
 from tscr_stream.separation.motion import start_covariance, unit
+from tscr_stream.separation.peaks import Seeds
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.splice import copy_state, copy_tracks
 from tscr_stream.separation.tracks import (
@@ -26,6 +33,7 @@ from tscr_stream.separation.tracks import (
     nodes_of,
     onset,
     point_at,
+    release,
     skirt_share,
     trim,
 )
@@ -34,6 +42,7 @@ from tscr_stream.separation.workspace import Workspace
 _STILL_STANDS = 0.7  # of a peak's height, once the tracks started before it are taken away
 _CLEAN = 2.0  # a peak over what its atom leaves: a click or a burst of noise has less
 _FIRST_CREDIT = 6.0
+_FEWEST_NODES = 5
 _RIVAL = 0.3  # of a neighbour's power: more is never its skirt
 _SKIRT = 42.0  # a peak must be this many times a neighbour's skirt
 
@@ -48,8 +57,8 @@ def _probe(plan: Plan, seed: Record, window: Record, fit: Fit) -> complex:
     return complex(fit.moments[0, 0, 0] / fit.masses[0], fit.moments[0, 1, 0] / fit.masses[0])
 
 
-@kernel
-def _rate(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit) -> None:
+@entry
+def _rate(plan: Plan, tracks: Tracks, seeds: Seeds, residual: Span, fit: Fit) -> None:
     """Score each seed by how much of what lies under its window it explains.
 
     The highest peak is often where modes cross or the window is too long: a poor place to start.
@@ -83,24 +92,26 @@ def _in_a_skirt(tracks: Tracks, seed: Record) -> bool:
     return False
 
 
-def rate_seeds(space: Workspace, seeds: Records) -> Records:
+def rate_seeds(space: Workspace, seeds: Seeds) -> Records:
     """The seeds that are worth a try, best first."""
     _rate(space.plan, space.tracks, seeds, space.residual, space.fit)
     quality = seeds["quality"]
     return seeds.take((-quality).argsort(kind="stable")[: np.count_nonzero(quality)])
 
 
-def start_tracks(space: Workspace, seeds: Records) -> Indices:
-    """Start a track from each seed that still stands, take it from the residual, and return the slots."""
+def start_tracks(space: Workspace, seeds: Seeds, room: int) -> Indices:
+    """Start up to `room` tracks from the seeds that still stand, subtract them, and return their slots."""
     started, first = [np.empty(0, np.int64)], 0
-    while first < len(seeds):
-        first, brood = start_brood(space, seeds, first, (space.rows["status"] == FREE).nonzero()[0])
+    while first < len(seeds) and room:
+        free = (space.rows["status"] == FREE).nonzero()[0][:room]
+        first, brood = start_brood(space, seeds, first, free)
+        room -= len(brood)
         space.subtract(brood)
         started.append(brood)
     return np.concatenate(started)
 
 
-def start_brood(space: Workspace, seeds: Records, first: int, free: Indices) -> tuple[int, Indices]:
+def start_brood(space: Workspace, seeds: Seeds, first: int, free: Indices) -> tuple[int, Indices]:
     """Start tracks from the next seed that stands and the others of its frame, in some of the `free` slots.
 
     Returns the index of the seed after it, and the slots taken.
@@ -112,7 +123,20 @@ def start_brood(space: Workspace, seeds: Records, first: int, free: Indices) -> 
         trace_seed(space, int(free[0]))
     elif count:
         _run_both_ways(space, free[:count], float(seeds["time"][first]))
-    return first + 1, free[:count]
+    return first + 1, free[: _drop_stillborn(space.tracks, free[:count])]
+
+
+@entry
+def _drop_stillborn(tracks: Tracks, brood: Indices) -> int:
+    """Free the tracks that were lost at once, move the others to the front, and count them."""
+    count = 0
+    for slot in brood:
+        track = tracks.rows[slot]
+        if track.status != LIVE and track.count < _FEWEST_NODES:
+            release(track)
+        else:
+            brood[count], count = slot, count + 1
+    return count
 
 
 def _is_faint(plan: Plan, seed: Record) -> bool:
@@ -129,7 +153,7 @@ def _run_both_ways(space: Workspace, brood: Indices, born: float) -> None:
     trim(space.tracks, brood, space.delivered, space.delivered)
 
 
-@kernel
+@entry
 def _turn(tracks: Tracks, at_birth: Tracks, brood: Indices, oldest: float) -> None:
     """Cut tracks that were followed backwards at their onsets, and put them back where they were born."""
     for slot in brood:
@@ -140,9 +164,9 @@ def _turn(tracks: Tracks, at_birth: Tracks, brood: Indices, oldest: float) -> No
         track.standing = standing
 
 
-@kernel
+@entry
 def _hatch_next(
-    plan: Plan, tracks: Tracks, seeds: Records, first: int, residual: Span, fit: Fit, free: Indices
+    plan: Plan, tracks: Tracks, seeds: Seeds, first: int, residual: Span, fit: Fit, free: Indices
 ) -> tuple[int, int]:
     """The index of the next seed that stands, and how many slots it and its frame have filled."""
     for index in range(first, len(seeds)):
@@ -153,7 +177,7 @@ def _hatch_next(
 
 
 @lean
-def _hatch(plan: Plan, tracks: Tracks, seeds: Records, residual: Span, fit: Fit, free: Indices) -> int:
+def _hatch(plan: Plan, tracks: Tracks, seeds: Seeds, residual: Span, fit: Fit, free: Indices) -> int:
     """Fill slots from the first seed and the others of its frame, which must be followed together."""
     leader, count = seeds[0], 0
     window = place(residual, leader.time, leader.width)

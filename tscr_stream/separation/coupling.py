@@ -6,10 +6,14 @@ import math
 import numpy as np
 
 from tscr_stream._jit import allocating, lean, view
-from tscr_stream.separation.arrays import Doubles, Record, Records
+from tscr_stream.separation.arrays import (
+    Doubles,
+    Record,
+    Records,
+)
 from tscr_stream.separation.linear import solve_band
 from tscr_stream.separation.smooth import System
-from tscr_stream.separation.spline import basis_at, combine, spread
+from tscr_stream.separation.spline import basis_at
 from tscr_stream.separation.tracks import Tracks, nodes_of, overlap, point_at, skirt_share
 
 _REACH = 5.0  # radians per baseband sample, past which two ridges do not see each other
@@ -32,9 +36,11 @@ LAYOUT = np.dtype(
     align=True,
 )
 
-LINK = np.dtype(
-    [("one", "i8"), ("other", "i8"), ("time", "f8"), ("gain", "c16"), ("amplitudes", "f8", (2,))], align=True
+# One track's side of a link: its first coefficient of each spline, their weights, and its amplitude.
+_SIDE = np.dtype(
+    [("first", "i8"), ("first_phase", "i8"), ("basis", "f8", (4,)), ("amplitude", "f8")], align=True
 )
+LINK = np.dtype([("one", _SIDE), ("other", _SIDE), ("gain", "c16")], align=True)
 
 
 @view
@@ -71,9 +77,9 @@ def find_links(tracks: Tracks, layouts: Records, samples: Records, links: Record
                     ) / cmath.sqrt(z)
                     weight = min(sample.weight, sample.mass * twin.weight / (twin.mass + 1e-9))
                     link = links[count]
-                    link.one, link.other, link.time = k, m, sample.time
+                    _set_side(link.one, one, sample.time, sample.amplitude)
+                    _set_side(link.other, other, sample.time, point.amplitude)
                     link.gain = _SAFETY * heard * weight
-                    link.amplitudes[0], link.amplitudes[1] = sample.amplitude, point.amplitude
                     one.coupled = other.coupled = True
                     width = min(sample.width, point.width)
                     shared, near = overlap(omega * width, chirp * width**2), skirt_share(omega * width)
@@ -87,20 +93,30 @@ def find_links(tracks: Tracks, layouts: Records, samples: Records, links: Record
 
 
 @lean
-def _add_cross_talk(layouts: Records, links: Records, vector: Doubles, out: Doubles) -> None:
+def _set_side(side: Record, layout: Record, time: float, amplitude: float) -> None:
+    first, basis = basis_at((time - layout.start) / layout.spacing, layout.intervals)
+    side.first, side.amplitude = layout.coefficient + first, amplitude
+    side.first_phase = side.first + layout.intervals + 3
+    side.basis[0], side.basis[1], side.basis[2], side.basis[3] = basis
+
+
+@lean
+def _add_cross_talk(links: Records, vector: Doubles, out: Doubles) -> None:
     for link in links:
-        one, other = layouts[link.one], layouts[link.other]
-        i, ours = basis_at((link.time - one.start) / one.spacing, one.intervals)
-        j, theirs = basis_at((link.time - other.start) / other.spacing, other.intervals)
-        i, j = i + one.coefficient, j + other.coefficient
-        i_phase, j_phase = i + one.intervals + 3, j + other.intervals + 3
-        sent = complex(combine(vector, i, ours), link.amplitudes[0] * combine(vector, i_phase, ours))
-        heard = complex(combine(vector, j, theirs), link.amplitudes[1] * combine(vector, j_phase, theirs))
-        sent, heard = sent * link.gain.conjugate(), heard * link.gain
-        spread(out, i, ours, heard.real)
-        spread(out, i_phase, ours, link.amplitudes[0] * heard.imag)
-        spread(out, j, theirs, sent.real)
-        spread(out, j_phase, theirs, link.amplitudes[1] * sent.imag)
+        _pass_on(link.one, link.other, link.gain.conjugate(), vector, out)
+        _pass_on(link.other, link.one, link.gain, vector, out)
+
+
+@lean
+def _pass_on(source: Record, target: Record, gain: complex, vector: Doubles, out: Doubles) -> None:
+    real = imag = 0.0
+    for i in range(4):
+        real += source.basis[i] * vector[np.uint64(source.first + i)]
+        imag += source.basis[i] * vector[np.uint64(source.first_phase + i)]
+    heard = complex(real, source.amplitude * imag) * gain
+    for i in range(4):
+        out[np.uint64(target.first + i)] += target.basis[i] * heard.real
+        out[np.uint64(target.first_phase + i)] += target.basis[i] * target.amplitude * heard.imag
 
 
 @lean
@@ -143,7 +159,7 @@ def solve_jointly(layouts: Records, links: Records, system: System, pull: Double
         for i in range(size):
             direction[i] = eased[i] + energy / previous * direction[i]
             own[i] = product[i] = pull[i] + energy / previous * own[i]
-        _add_cross_talk(layouts, links, direction, product)
+        _add_cross_talk(links, direction, product)
         curvature = _dot(direction, product)
         if not curvature > 0.005 * _dot(direction, own):
             break

@@ -7,7 +7,12 @@ import cmath
 import math
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Doubles, Indices, Record
+from tscr_stream.separation.arrays import (
+    DoubleRows,
+    Doubles,
+    Indices,
+    Record,
+)
 from tscr_stream.separation.joint import MOST_MEMBERS, Fit
 from tscr_stream.separation.moments import Window, subtract_atom
 from tscr_stream.separation.motion import predict
@@ -58,7 +63,7 @@ def _among(members: Indices, index: int) -> bool:
 
 
 @lean
-def _predict_all(tracks: Tracks, slots: Indices, time: float, width: float, atoms: Doubles) -> None:
+def _predict_all(tracks: Tracks, slots: Indices, time: float, width: float, atoms: DoubleRows) -> None:
     for i in range(len(slots)):
         predict(tracks.rows[slots[i]], time, width, atoms[i])
 
@@ -70,7 +75,7 @@ def gather(
     leader: int,
     time: float,
     direction: float,
-    atoms: Doubles,
+    atoms: DoubleRows,
     members: Indices,
 ) -> tuple[float, int]:
     """Choose the window's width and who is fitted with the leader; predict every atom at that width."""
@@ -102,7 +107,7 @@ def gather(
 
 @lean
 def end_a_twin(
-    tracks: Tracks, slots: Indices, members: Indices, atoms: Doubles, time: float, width: float
+    tracks: Tracks, slots: Indices, members: Indices, atoms: DoubleRows, time: float, width: float
 ) -> bool:
     """End a member that has shared a senior's ridge for longer than it has earned, if there is one.
 
@@ -138,7 +143,7 @@ def end_a_twin(
 
 
 @lean
-def return_stolen(tracks: Tracks, slots: Indices, atoms: Doubles) -> None:
+def return_stolen(tracks: Tracks, slots: Indices, atoms: DoubleRows) -> None:
     """A weak mode that swells just where a strong one passes has taken what is the strong one's."""
     for k, slot in enumerate(slots):
         allowed = _MOST_SWELL * math.exp(tracks.rows[slot].usual)
@@ -156,7 +161,7 @@ def _absorb(senior: Record, atom: Doubles, twin: Doubles) -> None:
 
 @lean
 def subtract_neighbours(
-    plan: Plan, tracks: Tracks, slots: Indices, members: Indices, atoms: Doubles, window: Window, fit: Fit
+    plan: Plan, tracks: Tracks, slots: Indices, members: Indices, atoms: DoubleRows, window: Window, fit: Fit
 ) -> None:
     """Remove, as predicted, the tracks that leak into the window but are not fitted in it."""
     for i in range(len(slots)):

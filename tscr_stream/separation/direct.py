@@ -18,6 +18,7 @@ from tscr_stream.mode import TRUST, Mode
 from tscr_stream.operator._checks import Floats
 from tscr_stream.operator._plane import REACH, Peak, Plane
 from tscr_stream.operator._windows import gaussian
+from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.engine import Samples
 from tscr_stream.separation.request import Request
 
@@ -76,7 +77,8 @@ class DirectEngine:
     def settled(self) -> int:
         return max(self._time - 2 * self._hop, self._origin)
 
-    def push(self, block: Samples) -> list[Mode]:
+    def push(self, block: Samples, effort: Effort) -> list[Mode]:
+        """Algorithm 1 is all search, so it has nothing to shed: `effort` is not used."""
         pieces = []
         while len(block):
             room = len(self._frame) - self._filled

@@ -2,8 +2,9 @@
 
 import math
 
-from tscr_stream._jit import kernel, lean
-from tscr_stream.separation.arrays import Records, Singles, Span
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
+from tscr_stream.separation.arrays import Records, SingleRows, Span
 from tscr_stream.separation.phasor import oscillate
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.tracks import (
@@ -26,8 +27,8 @@ _CLEAR = 10.0  # log-likelihood per width: in a fainter mode a step cannot be to
 _PRICE_OF_A_RAMP = 1.0  # log-likelihood
 
 
-@kernel
-def sharpen(plan: Plan, tracks: Tracks, residual: Span, delivered: float, scratch: Singles) -> None:
+@entry
+def sharpen(plan: Plan, tracks: Tracks, residual: Span, delivered: float, scratch: SingleRows) -> None:
     """Look at each undelivered end, and make it a step if that fits as well."""
     for slot in range(len(tracks.rows)):
         track = tracks.rows[slot]
@@ -72,7 +73,7 @@ def _anchor(nodes: Records, side: int) -> int:
 
 @lean
 def _best_step(
-    nodes: Records, anchor: int, side: int, real: bool, residual: Span, scratch: Singles
+    nodes: Records, anchor: int, side: int, real: bool, residual: Span, scratch: SingleRows
 ) -> tuple[float, float]:
     """By how much the best step to the anchor's amplitude lowers the residual's energy, and its time."""
     level, gain = nodes[anchor].amplitude, 2.0 if real else 1.0

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.mode import Mode
+from tscr_stream.separation.effort import Effort
 
 Samples = NDArray[np.float64] | NDArray[np.complex128]
 
@@ -20,7 +21,7 @@ class Engine(Protocol):
     def settled(self) -> int:
         """Index of the first input sample for which a mode may still be delivered."""
 
-    def push(self, block: Samples) -> list[Mode]:
+    def push(self, block: Samples, effort: Effort) -> list[Mode]:
         """Take more samples, and return the pieces that have become final."""
 
     def finish(self) -> list[Mode]:

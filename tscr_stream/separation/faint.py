@@ -1,10 +1,8 @@
 """Traces faint tracks afresh with the beam search."""
 
-import math
-
 import numpy as np
 
-from tscr_stream._jit import kernel
+from tscr_stream._entries import entry
 from tscr_stream.separation.arrays import Doubles, Indices
 from tscr_stream.separation.beam import trace
 from tscr_stream.separation.plan import Plan
@@ -19,6 +17,7 @@ from tscr_stream.separation.tracks import (
     UNNAMED,
     Tracks,
     nodes_of,
+    strength,
 )
 from tscr_stream.separation.workspace import Workspace
 
@@ -26,25 +25,25 @@ FAINT = 12.0  # log-likelihood per width, below which the follower slips now and
 _RUN_UP = 1.2  # widths before a trusted point from which a trace starts
 
 
-@kernel
+@entry
 def faint_slots(plan: Plan, tracks: Tracks) -> Indices:
     """The tracks that are faint even in the widest window."""
     slots, count = np.empty(len(tracks.rows), np.int64), 0
     for slot in range(len(tracks.rows)):
         track = tracks.rows[slot]
-        faint = _strength(tracks, slot) ** 2 * plan.widest < FAINT * track.noise
+        faint = strength(tracks, slot) ** 2 * plan.widest < FAINT * track.noise
         if faint and track.status != FREE and track.id != CLOSED:
             slots[count], count = slot, count + 1
     return slots[:count]
 
 
-@kernel
+@entry
 def any_clear(plan: Plan, tracks: Tracks) -> bool:
     """Whether some track is far from faint."""
     clear = False
     for slot in range(len(tracks.rows)):
         track = tracks.rows[slot]
-        clear |= track.status == LIVE and _strength(tracks, slot) ** 2 * plan.widest > 2 * FAINT * track.noise
+        clear |= track.status == LIVE and strength(tracks, slot) ** 2 * plan.widest > 2 * FAINT * track.noise
     return clear
 
 
@@ -90,7 +89,7 @@ def _resume(space: Workspace, slot: int) -> bool:
     return True
 
 
-@kernel
+@entry
 def _state_within(tracks: Tracks, slot: int, oldest: float, place: float, state: Doubles) -> float:
     """Fill `state` at a share of the way along a track, clear of its ends, and return that time."""
     nodes = nodes_of(tracks, slot)
@@ -98,11 +97,11 @@ def _state_within(tracks: Tracks, slot: int, oldest: float, place: float, state:
     margin = min(_RUN_UP * nodes[0].width, (stop - start) / 2)
     time = start + margin + place * (stop - start - 2 * margin)
     read_state(nodes, time, state)
-    state[AMPLITUDE] = _strength(tracks, slot)
+    state[AMPLITUDE] = strength(tracks, slot)
     return float(time)
 
 
-@kernel
+@entry
 def _rejoin(tracks: Tracks, before: Tracks, slot: int, seam: float) -> bool:
     nodes, history = nodes_of(tracks, slot), nodes_of(before, slot)
     if (
@@ -115,15 +114,7 @@ def _rejoin(tracks: Tracks, before: Tracks, slot: int, seam: float) -> bool:
     return True
 
 
-@kernel
-def _strength(tracks: Tracks, slot: int) -> float:
-    nodes, power = nodes_of(tracks, slot), 0.0
-    for node in nodes:
-        power += node.amplitude**2 / len(nodes)
-    return math.sqrt(power)
-
-
-@kernel
+@entry
 def _face_forwards(plan: Plan, tracks: Tracks, slot: int, frontier: float) -> bool:
     """End a traced track where its nodes do, or ready it to be followed if they reach the frontier."""
     track, stop = tracks.rows[slot], nodes_of(tracks, slot)[-1].time

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from tscr_stream._jit import allocating, lean
-from tscr_stream.separation.arrays import Doubles, Singles
+from tscr_stream.separation.arrays import Doubles, SingleRows
 
 BLOCK = 16  # bins that share a floor
 LOG_BIAS = 0.5772  # by how much the mean log of an exponential variable falls short of its log mean
@@ -24,7 +24,7 @@ def make_memory(bins: int) -> Doubles:
 
 
 @allocating
-def estimate_floor(powers: Singles, unit: float, memory: Doubles) -> Singles:
+def estimate_floor(powers: SingleRows, unit: float, memory: Doubles) -> SingleRows:
     """The expected noise power in every `[frame, block]`, one at least. `memory` is brought up to date.
 
     Powers and floor are in a unit whose log is given, as it may change between calls.

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tscr_stream._jit import kernel, lean
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Indices, Span
 from tscr_stream.separation.crowd import end_a_twin, gather, return_stolen, subtract_neighbours
 from tscr_stream.separation.joint import MOST_MEMBERS, Fit, load, solve
@@ -26,7 +27,7 @@ HOP = 0.95  # widths
 _MODEL_ERROR = 1.35e-05  # of a mode's power: no fit is trusted further
 
 
-@kernel
+@entry
 def follow(
     plan: Plan, tracks: Tracks, slots: Indices, span: Span, goal: float, direction: float, fit: Fit
 ) -> None:

@@ -1,12 +1,17 @@
-"""Tries other ways of joining tracks up: across a break, through a meeting, and at a fork."""
+"""Tries other ways of joining tracks up: across a break, and through a meeting."""
 
 import math
 from functools import partial
 
 import numpy as np
 
-from tscr_stream._jit import kernel, lean
-from tscr_stream.separation.arrays import Indices, Records
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
+from tscr_stream.separation.arrays import (
+    Indices,
+    Record,
+    Records,
+)
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.splice import graft, mismatch
 from tscr_stream.separation.tracks import (
@@ -14,22 +19,19 @@ from tscr_stream.separation.tracks import (
     FREE,
     LIVE,
     STATES,
-    UNNAMED,
     Tracks,
-    cut,
     nodes_of,
     point_at,
     release,
 )
 from tscr_stream.separation.trial import attempt
 from tscr_stream.separation.workspace import Workspace
+from tscr_stream.separation.worth import ROUGH
 
 _LONGEST_GAP = 5.0  # widths
 _TANGLED = 2.6  # radians per width
-# Log-likelihoods forgiven: two steps of refinement cannot settle a bridge, so its fit looks worse.
+# Log-likelihood forgiven: two steps of refinement cannot settle a bridge, so its fit looks worse.
 _LINK_GRACE = 30.0
-_FORK_GRACE = 60.0
-_SWAP_GRACE = 420.0  # for each unit of strain saved
 
 
 def link(space: Workspace, tails: Indices) -> None:
@@ -45,7 +47,7 @@ def link(space: Workspace, tails: Indices) -> None:
             )
 
 
-@kernel
+@entry
 def _best_head(plan: Plan, tracks: Tracks, tail: int, delivered: float) -> tuple[int, float, float]:
     """The track that `tail` most likely continues, or -1, and the times between which to bridge."""
     nodes, best, least = nodes_of(tracks, tail), (-1, 0.0, 0.0), 1.0
@@ -99,7 +101,7 @@ def _covered(tracks: Tracks, head: int, tail: int, stop: float) -> bool:
     return covered
 
 
-@kernel
+@entry
 def join(tracks: Tracks, head: int, until: float, tail: int, since: float) -> bool:
     """Make two tracks one."""
     graft(tracks.rows[head], nodes_of(tracks, head), until, tracks, tail, since)
@@ -108,39 +110,46 @@ def join(tracks: Tracks, head: int, until: float, tail: int, since: float) -> bo
 
 
 def untangle(space: Workspace, since: float, until: float) -> None:
-    """Try the other way through each meeting of two tracks that has ended by `until`.
-
-    One that ended before `since` has been tried already, unless its ridges now call for it.
-    """
-    for one, other, start, stop, grace in _meetings(space.tracks, space.delivered, since, until):
+    """Try the other way through each meeting of two smooth tracks that has ended between two times."""
+    for one, other, start, stop in _meetings(space.tracks, space.delivered, since, until):
         slots = np.array([one, other])
         if (space.rows["status"][slots] != FREE).all():
-            attempt(
-                space, slots, partial(exchange, space.tracks, space.spare, one, other, start, stop), grace
-            )
+            attempt(space, slots, partial(exchange, space.tracks, space.spare, one, other, start, stop))
 
 
-@kernel
+@entry
 def _meetings(
     tracks: Tracks, delivered: float, since: float, until: float
-) -> list[tuple[int, int, float, float, float]]:
-    """Pairs of tracks that may have swapped, the times to bridge, and how much the ridges favour it."""
-    found = [(0, 0, 0.0, 0.0, 0.0) for _ in range(0)]
+) -> list[tuple[int, int, float, float]]:
+    """Pairs of tracks that may have swapped, and the times to bridge."""
+    found = [(0, 0, 0.0, 0.0) for _ in range(0)]
     for one in range(len(tracks.rows)):
-        nodes = nodes_of(tracks, one)
-        for other in range(one if len(nodes) > 1 and tracks.rows[one].id != CLOSED else 0):
-            theirs = nodes_of(tracks, other)
-            if len(theirs) < 2 or tracks.rows[other].id == CLOSED:
+        for other in range(one if _smooth(tracks.rows[one]) else 0):
+            nodes, theirs = nodes_of(tracks, one), nodes_of(tracks, other)
+            if not _smooth(tracks.rows[other]) or _far_apart(nodes, theirs):
                 continue
             met, parted, width = _last_meeting(nodes, theirs, _TANGLED, until)
             start = max(met, parted - 2 * width, delivered + 0.5 * width) - 0.3 * width
-            if start < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
-                kept = _strain(nodes, nodes, met, parted) + _strain(theirs, theirs, met, parted)
-                swapped = _strain(nodes, theirs, met, parted) + _strain(theirs, nodes, met, parted)
-                if swapped < kept + (1 if parted > since else -0.5):
-                    grace = max(kept - swapped - 0.5, 0.0) * _SWAP_GRACE
-                    found.append((one, other, start, parted + 0.3 * width, grace))
+            if max(start, since) < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
+                found.append((one, other, start, parted + 0.3 * width))
     return found
+
+
+@lean
+def _smooth(track: Record) -> bool:
+    return bool(track.count > 1 and track.id != CLOSED and track.skirt < ROUGH)
+
+
+@lean
+def _far_apart(nodes: Records, others: Records) -> bool:
+    """Whether one ridge lies wholly above the other, and well clear of it."""
+    upper, lower = (nodes, others) if nodes[0].omega > others[0].omega else (others, nodes)
+    bottom, top = math.inf, -math.inf
+    for node in upper:
+        bottom = min(bottom, node.omega - _TANGLED / node.width)
+    for node in lower:
+        top = max(top, node.omega + _TANGLED / node.width)
+    return bottom > top
 
 
 @lean
@@ -164,68 +173,9 @@ def _last_meeting(nodes: Records, others: Records, near: float, until: float) ->
     return (met, parted, width) if arrived != met else (-1.0, -1.0, 0.0)
 
 
-@lean
-def _strain(head: Records, tail: Records, met: float, parted: float) -> float:
-    """How badly one track's way into a meeting fits another's way out."""
-    into, out = point_at(head, met), point_at(tail, parted)
-    before, after = min(2 * into.width, met - head[0].time), min(2 * out.width, tail[-1].time - parted)
-    past, future, half = point_at(head, met - before), point_at(tail, parted + after), (parted - met) / 2
-    chirp, new_chirp = (into.omega - past.omega) / before, (future.omega - out.omega) / after
-    omega = (into.omega + chirp * half - out.omega + new_chirp * half) * past.width
-    louder = math.log((abs(future.amplitude) + 1e-150) / (abs(past.amplitude) + 1e-150))
-    return math.log(1 + omega**2 / 4 + ((chirp - new_chirp) * past.width**2) ** 2) + math.log(
-        1 + 2 * louder**2
-    )
-
-
-@kernel
+@entry
 def exchange(tracks: Tracks, before: Tracks, one: int, other: int, start: float, stop: float) -> bool:
     """Give each of two tracks the other's future."""
     for head, tail in ((one, other), (other, one)):
         graft(before.rows[head], nodes_of(before, head), start, tracks, tail, stop)
-    return True
-
-
-def settle_forks(space: Workspace, tails: Indices) -> None:
-    """Where a track has turned aside and a new one runs straight on, give the new one its name."""
-    for tail in tails.tolist():
-        head, until, since = _best_fork(space.plan, space.tracks, tail, space.delivered)
-        if head >= 0:
-            change = partial(fork, space.tracks, space.spare, head, until, tail, since)
-            attempt(space, np.array([head, tail]), change, _FORK_GRACE)
-
-
-@kernel
-def _best_fork(plan: Plan, tracks: Tracks, tail: int, delivered: float) -> tuple[int, float, float]:
-    """A track whose past leads to `tail` better than to its own future, or -1, and the times to bridge."""
-    nodes, best, least = nodes_of(tracks, tail), (-1, 0.0, 0.0), 0.6
-    for head in range(len(tracks.rows) if len(nodes) > 1 and tracks.rows[tail].id == UNNAMED else 0):
-        theirs, start = nodes_of(tracks, head), nodes[0].time
-        if head == tail or len(theirs) < 2 or tracks.rows[head].id == CLOSED:
-            continue
-        width = math.sqrt(point_at(theirs, start).width * plan.widest)
-        until, probe = max(start - 2.5 * width, delivered + 0.3 * width), start + 2 * width
-        if (
-            until > start
-            or theirs[0].time > until - 3 * width
-            or min(theirs[-1].time, nodes[-1].time) < probe
-        ):
-            continue
-        past, present = point_at(theirs, until - 3 * width), point_at(theirs, until)
-        expected = present.omega + (present.omega - past.omega) * (probe - until) / (3 * width)
-        new, own = point_at(nodes, probe), point_at(theirs, probe)
-        miss, own_miss = abs(new.omega - expected) * width, abs(own.omega - expected) * width
-        alike = 0.04 * past.amplitude < new.amplitude < 3 * past.amplitude
-        if alike and miss < 4 and miss + 1 < least * own_miss:
-            best, least = (head, until, start + 0.5 * width), (miss + 1) / own_miss
-    return best
-
-
-@kernel
-def fork(tracks: Tracks, before: Tracks, head: int, until: float, tail: int, since: float) -> bool:
-    """Give `tail` the past of `head`, whose future becomes a new track."""
-    graft(before.rows[head], nodes_of(before, head), until, tracks, tail, since)
-    branch = tracks.rows[head]
-    branch.id, branch.standing, branch.sharp[0] = UNNAMED, 2.0, False
-    cut(tracks, head, (until + since) / 2, math.inf)
     return True

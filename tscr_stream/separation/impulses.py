@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tscr_stream._jit import kernel, lean
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Singles, Span
 
 _BLOCK = 32  # samples
@@ -10,7 +11,7 @@ _NEIGHBOURS = 4  # blocks each side, whose median level a click leaves alone and
 _TRIGGER, _BLANKED = 7.5, 4.0  # times that level: the first is six standard deviations of noise
 
 
-@kernel
+@entry
 def blank_impulses(span: Span) -> None:
     """Zero the outliers of every block that holds a click."""
     blocks = len(span.real) // _BLOCK
@@ -57,3 +58,13 @@ def _blank(x: Singles, y: Singles, usual: float) -> None:
     for i in range(_BLOCK if clicked else 0):
         if abs(x[i]) + abs(y[i]) > _BLANKED * usual:
             x[i] = y[i] = 0
+
+
+@entry
+def peak_of(span: Span) -> float:
+    """The largest magnitude of any real or imaginary part."""
+    # Magnitudes are ordered as their bits are, and a search among integers vectorises.
+    x, y, most = span.real.view(np.int32), span.imag.view(np.int32), np.int32(0)
+    for i in range(len(x)):
+        most = max(most, np.int32(x[i] & 0x7FFFFFFF), np.int32(y[i] & 0x7FFFFFFF))
+    return float(np.int32(most).view(np.float32))

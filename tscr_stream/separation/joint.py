@@ -4,12 +4,21 @@ An atom is a follower's state with time counted in window widths.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Complexes, Doubles, Singles, Span
+from tscr_stream.separation.arrays import (
+    Complexes,
+    DoubleRows,
+    Doubles,
+    SingleCube,
+    SingleRows,
+    Singles,
+    Span,
+)
 from tscr_stream.separation.linear import factor_dense, invert_dense, solve_dense
 from tscr_stream.separation.moments import ORDERS, Window, cross_masses, masses, measure, subtract_atom
 from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, OMEGA, PHASE, SLOPE, STATES
@@ -27,17 +36,19 @@ _FACTOR = (1.0, 1.0, 1.0, 1.0, 1 / 2, 1 / 6)
 class Fit(NamedTuple):
     """The inputs, results and working space of a joint fit."""
 
-    atoms: Doubles  # [member, state]: the prediction going in, the estimate coming out
-    covariance: Doubles  # likewise, over all members' states
-    moments: Doubles  # [member, real or imaginary, order]: of what the atoms leave
+    atoms: DoubleRows  # [member, state]: the prediction going in, the estimate coming out
+    covariance: DoubleRows  # likewise, over all members' states
+    moments: Annotated[
+        NDArray[np.float64], "f8", 3
+    ]  # [member, real or imaginary, order]: of what the atoms leave
     masses: Doubles
-    base: Singles  # the samples under the window, less the modes that are not members
-    rest: Singles
-    waves: Singles
+    base: SingleRows  # the samples under the window, less the modes that are not members
+    rest: SingleRows
+    waves: SingleCube
     moved: Doubles  # from the prediction
     step: Doubles
-    information: Doubles
-    normal: Doubles
+    information: DoubleRows
+    normal: DoubleRows
     cross: Complexes
 
 

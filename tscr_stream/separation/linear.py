@@ -7,7 +7,7 @@ A factor holds the reciprocal of each diagonal entry.
 import math
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Doubles
+from tscr_stream.separation.arrays import DoubleRows, Doubles
 
 BAND = 5
 _LEAST_PIVOT = 1e-13  # of the diagonal entry: keeps a singular system finite
@@ -15,7 +15,7 @@ _TINY = 1e-300
 
 
 @lean
-def factor_dense(matrix: Doubles, size: int) -> None:
+def factor_dense(matrix: DoubleRows, size: int) -> None:
     """Replace the lower triangle with its Cholesky factor."""
     for i in range(size):
         for j in range(i + 1):
@@ -29,7 +29,7 @@ def factor_dense(matrix: Doubles, size: int) -> None:
 
 
 @lean
-def whiten_dense(factor: Doubles, size: int, vector: Doubles) -> None:
+def whiten_dense(factor: DoubleRows, size: int, vector: Doubles) -> None:
     """Solve `L x = vector` in place."""
     for i in range(size):
         rest = vector[i]
@@ -39,7 +39,7 @@ def whiten_dense(factor: Doubles, size: int, vector: Doubles) -> None:
 
 
 @lean
-def solve_dense(factor: Doubles, size: int, vector: Doubles) -> None:
+def solve_dense(factor: DoubleRows, size: int, vector: Doubles) -> None:
     """Solve `L Lᵀ x = vector` in place."""
     whiten_dense(factor, size, vector)
     for i in range(size - 1, -1, -1):
@@ -49,7 +49,7 @@ def solve_dense(factor: Doubles, size: int, vector: Doubles) -> None:
 
 
 @lean
-def invert_dense(factor: Doubles, size: int, inverse: Doubles) -> None:
+def invert_dense(factor: DoubleRows, size: int, inverse: DoubleRows) -> None:
     """Fill `inverse` from a factor."""
     for i in range(size - 1, -1, -1):
         for j in range(size - 1, i - 1, -1):
@@ -60,20 +60,20 @@ def invert_dense(factor: Doubles, size: int, inverse: Doubles) -> None:
 
 
 @lean
-def factor_band(band: Doubles) -> float:
+def factor_band(band: DoubleRows) -> float:
     """Replace a band with its Cholesky factor, and return the log of the determinant."""
     log_determinant, product = 0.0, 1.0
+    # What is still needed of the last four rows stays in registers.
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = c0 = c1 = d0 = 0.0
     for i in range(len(band)):
-        reach = min(i, BAND - 1)
-        pivot = band[i, 0]
-        for d in range(reach, 0, -1):
-            rest = band[i, d]
-            for e in range(d + 1, reach + 1):
-                rest -= band[i, e] * band[i - d, e - d]
-            band[i, d] = rest * band[i - d, 0]
-            pivot -= band[i, d] ** 2
-        pivot = max(pivot, _LEAST_PIVOT * band[i, 0], _TINY)
-        band[i, 0] = 1 / math.sqrt(pivot)
+        l4 = band[i, 4] * d0
+        l3 = (band[i, 3] - l4 * c1) * c0
+        l2 = (band[i, 2] - l4 * b2 - l3 * b1) * b0
+        l1 = (band[i, 1] - l4 * a3 - l3 * a2 - l2 * a1) * a0
+        pivot = max(band[i, 0] - l4 * l4 - l3 * l3 - l2 * l2 - l1 * l1, _LEAST_PIVOT * band[i, 0] + _TINY)
+        l0 = 1 / math.sqrt(pivot)
+        band[i, 0], band[i, 1], band[i, 2], band[i, 3], band[i, 4] = l0, l1, l2, l3, l4
+        a0, a1, a2, a3, b0, b1, b2, c0, c1, d0 = l0, l1, l2, l3, a0, a1, a2, b0, b1, c0
         product *= pivot
         if not 1e-100 < product < 1e100:
             log_determinant, product = log_determinant + math.log(product), 1.0
@@ -81,23 +81,22 @@ def factor_band(band: Doubles) -> float:
 
 
 @lean
-def solve_band(factor: Doubles, vector: Doubles) -> None:
+def solve_band(factor: DoubleRows, vector: Doubles) -> None:
     """Solve `L Lᵀ x = vector` in place."""
-    size = len(factor)
-    for i in range(size):
-        rest = vector[i]
-        for d in range(1, min(i, BAND - 1) + 1):
-            rest -= factor[i, d] * vector[i - d]
-        vector[i] = rest * factor[i, 0]
-    for i in range(size - 1, -1, -1):
-        rest = vector[i]
-        for d in range(1, min(size - i, BAND)):
-            rest -= factor[i + d, d] * vector[i + d]
-        vector[i] = rest * factor[i, 0]
+    x1 = x2 = x3 = x4 = 0.0
+    for i in range(len(factor)):
+        row = factor[i]
+        x = (vector[i] - row[4] * x4 - row[3] * x3 - row[2] * x2 - row[1] * x1) * row[0]
+        vector[i], x1, x2, x3, x4 = x, x, x1, x2, x3
+    x1 = x2 = x3 = x4 = 0.0  # now what is owed by the rows to come
+    for i in range(len(factor) - 1, -1, -1):
+        row = factor[i]
+        x = (vector[i] - x1) * row[0]
+        vector[i], x1, x2, x3, x4 = x, x2 + row[1] * x, x3 + row[2] * x, x4 + row[3] * x, row[4] * x
 
 
 @lean
-def invert_band(factor: Doubles, inverse: Doubles) -> None:
+def invert_band(factor: DoubleRows, inverse: DoubleRows) -> None:
     """Fill `inverse` with the band of the inverse, by Takahashi's recursion."""
     size = len(factor)
     for i in range(size - 1, -1, -1):

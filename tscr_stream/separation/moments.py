@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Complexes, Doubles, Singles, Span
+from tscr_stream.separation.arrays import (
+    Complexes,
+    DoubleRows,
+    Doubles,
+    SingleRows,
+    Span,
+)
 from tscr_stream.separation.linear import factor_dense, whiten_dense
 from tscr_stream.separation.phasor import add_scaled, oscillate, shifted
 from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, OMEGA, PHASE, SLOPE
@@ -66,7 +72,7 @@ def masses(window: Window, out: Doubles) -> None:
 
 
 @lean
-def subtract_atom(window: Window, atom: Doubles, real: bool, wave: Singles, rest: Singles) -> None:
+def subtract_atom(window: Window, atom: Doubles, real: bool, wave: SingleRows, rest: SingleRows) -> None:
     """Take an atom, a state in units of the width, from `rest`; leave its unit phasor in `wave`.
 
     Both arrays have a real row and an imaginary one.
@@ -80,7 +86,7 @@ def subtract_atom(window: Window, atom: Doubles, real: bool, wave: Singles, rest
 
 
 @lean
-def measure(window: Window, rest: Singles, wave: Singles, real: bool, out: Doubles) -> None:
+def measure(window: Window, rest: SingleRows, wave: SingleRows, real: bool, out: DoubleRows) -> None:
     """Sums of window times `uⁿ` times `rest` over `wave`: real parts in `out[0]`, imaginary in `out[1]`."""
     count, start, step = window.size, _F(window.start), _F(1 / window.width)
     x, y, cosine, sine = rest[0, :count], rest[1, :count], wave[0, :count], wave[1, :count]
@@ -105,7 +111,7 @@ def measure(window: Window, rest: Singles, wave: Singles, real: bool, out: Doubl
 
 
 @lean
-def cross_masses(window: Window, atom: Doubles, other: Doubles, wave: Singles, out: Complexes) -> None:
+def cross_masses(window: Window, atom: Doubles, other: Doubles, wave: SingleRows, out: Complexes) -> None:
     """Sums of the window times `uⁿ` times the other atom's phasor over this one's: the cross-talk."""
     difference = (
         other[PHASE] - atom[PHASE],
@@ -131,7 +137,7 @@ def cross_masses(window: Window, atom: Doubles, other: Doubles, wave: Singles, o
 
 
 @lean
-def orthonormalise(window_masses: Doubles, moments: Doubles, scratch: Doubles) -> None:
+def orthonormalise(window_masses: Doubles, moments: DoubleRows, scratch: DoubleRows) -> None:
     """Turn moments into coefficients of orthonormal polynomials, whose squares are energies."""
     for i in range(ORDERS):
         for j in range(i + 1):

@@ -3,7 +3,7 @@
 import math
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Doubles, Record
+from tscr_stream.separation.arrays import DoubleRows, Doubles, Record
 from tscr_stream.separation.tracks import AMPLITUDE, CHIRP, CURVE, OMEGA, PHASE, SLOPE, STATES
 
 _TIME_POWER = (0, 1, 0, 1, 2, 3)
@@ -44,7 +44,7 @@ def predict(track: Record, time: float, width: float, atom: Doubles) -> None:
 
 
 @lean
-def carry(covariance: Doubles, size: int, first: int, time: float, width: float, scratch: Doubles) -> None:
+def carry(covariance: DoubleRows, size: int, first: int, time: float, width: float, scratch: Doubles) -> None:
     """Apply `advance` to the rows and columns of the states from `first` on."""
     for row in range(size):
         advance(covariance[row, first : first + STATES], time, width)
@@ -57,7 +57,7 @@ def carry(covariance: Doubles, size: int, first: int, time: float, width: float,
 
 
 @lean
-def loosen(covariance: Doubles, first: int, track: Record, time: float, width: float) -> None:
+def loosen(covariance: DoubleRows, first: int, track: Record, time: float, width: float) -> None:
     """Add the uncertainty that `time` samples bring."""
     power = track.state[AMPLITUDE] ** 2 + 0.1 * track.level + track.noise / track.width
     # A mode that has lately needed large corrections is expected to need them again.
@@ -71,7 +71,7 @@ def loosen(covariance: Doubles, first: int, track: Record, time: float, width: f
 
 
 @lean
-def start_covariance(track: Record, doubt: float, covariance: Doubles) -> None:
+def start_covariance(track: Record, doubt: float, covariance: DoubleRows) -> None:
     """The uncertainty of a state read off one peak of the search, times `doubt`."""
     covariance[:] = 0.0
     track.usual = math.log(track.level + 1e-300) / 2

@@ -4,13 +4,21 @@ Powers are kept as multiples of the quietest noise, as the input's own units cou
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tscr_stream._jit import kernel, lean
-from tscr_stream.separation.arrays import Doubles, Indices, Records, Singles, Span
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
+from tscr_stream.separation.arrays import (
+    Doubles,
+    Indices,
+    Records,
+    SingleRows,
+    Singles,
+    Span,
+    Spectra,
+)
 from tscr_stream.separation.floor import BLOCK, estimate_floor
 from tscr_stream.separation.plan import Plan, handicap
 
@@ -23,6 +31,7 @@ _LOUD_BIN, _LOUD_BLOCK = 0.8, 4.5
 SEED = np.dtype(
     [(name, "f8") for name in ("time", "width", "omega", "chirp", "amplitude", "noise", "quality")]
 )
+Seeds = Annotated[Records, SEED, 1]
 
 
 class Grid(NamedTuple):
@@ -43,17 +52,17 @@ def _threshold(plan: Plan, grid: Grid) -> float:
     return (plan.threshold + margin) * plan.caution * math.sqrt(handicap(plan, grid.width))
 
 
-@kernel
+@entry
 def screen(
     plan: Plan,
     grid: Grid,
-    still: NDArray[np.complex64],
+    still: Spectra,
     centres: Indices,
     span: Span,
     quietest: float,
     memory: Doubles,
     thorough: bool,
-) -> tuple[Singles, Singles, Indices]:
+) -> tuple[SingleRows, SingleRows, Indices]:
     """The powers at zero chirp rate, their floor, and the frames in which to try the other rates."""
     powers = np.empty((len(centres), grid.bins), np.float32)
     for f in range(len(centres)):
@@ -77,14 +86,14 @@ def screen(
     return powers, floor, frames[:count]
 
 
-@kernel
+@entry
 def find_peaks(
     plan: Plan,
     grid: Grid,
-    powers: Singles,
-    floor: Singles,
+    powers: SingleRows,
+    floor: SingleRows,
     frames: Indices,
-    chirped: NDArray[np.complex64],
+    chirped: Spectra,
     centres: Indices,
     span: Span,
     quietest: float,
@@ -122,7 +131,7 @@ def find_peaks(
 
 @lean
 def _fill_plane(
-    real: bool, grid: Grid, still: Singles, chirped: Singles, scale: float, plane: Singles
+    real: bool, grid: Grid, still: Singles, chirped: SingleRows, scale: float, plane: SingleRows
 ) -> None:
     for c in range(len(CHIRPS)):
         row = plane[c]
@@ -171,7 +180,7 @@ def _exceeds(row: Singles, limit: Singles) -> bool:
 
 
 @lean
-def _is_peak(plane: Singles, row: int, column: int) -> bool:
+def _is_peak(plane: SingleRows, row: int, column: int) -> bool:
     for c in range(max(row - 1, 0), min(row + 2, len(plane))):
         for i in range(max(column - 2, 0), min(column + 3, plane.shape[1])):
             if plane[c, i] > plane[row, column]:

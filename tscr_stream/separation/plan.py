@@ -70,13 +70,19 @@ def make_plan(request: Request) -> Plan:
         cycles=request.sigma or 0.0,
         step=step,
         lookahead=round(LOOKAHEAD * widest),
-        lag=int(latency) - step - delay,
+        lag=int(latency) + 1 - step - delay,
         history=round(HISTORY * latency),
         threshold=math.log(cells),
         small=cells < FEW_CELLS,
         caution=10 ** (-request.sensitivity / 10),
         max_modes=request.max_modes,
     )
+
+
+@lean
+def mixer_angle(mixer: int, index: int) -> float:
+    """The mixer's phase at an input sample, exact however long the run: overflow drops only whole turns."""
+    return 2 * math.pi * (mixer * index & (TURN - 1)) / TURN
 
 
 @lean

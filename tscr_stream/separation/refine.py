@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 
-from tscr_stream._jit import allocating, kernel, lean
-from tscr_stream.separation.arrays import Doubles, Indices, Record, Records, Singles, Span
+from tscr_stream._entries import entry
+from tscr_stream._jit import allocating, lean
+from tscr_stream.separation.arrays import (
+    DoubleRows,
+    Doubles,
+    Indices,
+    Record,
+    Records,
+    SingleRows,
+    Span,
+)
 from tscr_stream.separation.baseband import SAMPLE, demodulate, weigh
 from tscr_stream.separation.coupling import LAYOUT, LINK, find_links, samples_of, solve_jointly
 from tscr_stream.separation.linear import BAND, invert_band
@@ -22,7 +31,7 @@ _AT_KNOT = (1 / 6, 4 / 6, 1 / 6, 0.0), (0.0, 1 / 6, 4 / 6, 1 / 6)
 _SLOPE_AT_KNOT = (-0.5, 0.0, 0.5, 0.0), (0.0, -0.5, 0.0, 0.5)
 
 
-@kernel
+@entry
 def refine(
     plan: Plan,
     tracks: Tracks,
@@ -30,7 +39,7 @@ def refine(
     residual: Span,
     delivered: float,
     quietest: float,
-    scratch: Singles,
+    scratch: SingleRows,
 ) -> None:
     """Rewrite some tracks' nodes, noise and evidence, and keep the residual true to them."""
     layouts, sample_count, size = _lay_out(tracks, slots)
@@ -159,7 +168,7 @@ def _take_step(coefficients: Doubles, change: Doubles, loudest: float) -> None:
 
 @lean
 def _rewrite(
-    tracks: Tracks, layout: Record, samples: Records, coefficients: Doubles, covariance: Doubles
+    tracks: Tracks, layout: Record, samples: Records, coefficients: Doubles, covariance: DoubleRows
 ) -> None:
     track, count, h = tracks.rows[layout.slot], layout.intervals + 3, layout.spacing
     stop, whole_turns = (

@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from tscr_stream._jit import kernel
+from tscr_stream._entries import entry
 from tscr_stream.separation import sweep
 from tscr_stream.separation.arrays import Indices, Records
 from tscr_stream.separation.birth import start_brood
 from tscr_stream.separation.faint import faint_slots, retrace
+from tscr_stream.separation.peaks import Seeds
 from tscr_stream.separation.tracks import (
     CLOSED,
     FREE,
@@ -25,6 +26,7 @@ from tscr_stream.separation.workspace import Workspace
 
 _TOUCHING = 4.0  # radians per width
 _NO_MATCH = 0.12  # a track with less of another's power cannot have led it astray
+_LARGEST_GROUP = 8  # more than this in one tangle is a band of noise, and dear to follow
 _BEATING = 0.01  # a skirt
 
 
@@ -47,7 +49,7 @@ def regroup(space: Workspace, newborn: Indices) -> None:
             near = _touching(space.tracks, slot, space.delivered).nonzero()[0].tolist()
             group.update(near)
             queue += [other for other in near if other in waiting and other not in queue]
-        if len(group) > 1:
+        if 1 < len(group) <= _LARGEST_GROUP:
             slots = np.array(sorted(group))
             for _ in range(2):
                 ways = sweep.forwards, sweep.backwards
@@ -55,7 +57,7 @@ def regroup(space: Workspace, newborn: Indices) -> None:
                     break
 
 
-def split(space: Workspace, newborn: Indices, seeds: Records) -> Indices:
+def split(space: Workspace, newborn: Indices, seeds: Seeds) -> Indices:
     """Try steady modes from a wider window in place of each new track that beats; return the new tracks."""
     rows, born = space.rows, newborn.tolist()
     for slot in newborn[rows["skirt"][newborn] > _BEATING].tolist():
@@ -71,9 +73,9 @@ def split(space: Workspace, newborn: Indices, seeds: Records) -> Indices:
     return np.array([slot for slot in born if rows["status"][slot] != FREE], np.int64)
 
 
-def _reseed(space: Workspace, slot: int, seeds: Records, free: Indices) -> bool:
-    space.rows["status"][slot], space.rows["count"][slot] = FREE, 0
-    return len(start_brood(space, seeds, 0, free)[1]) > 1
+def _reseed(space: Workspace, slot: int, seeds: Seeds, free: Indices) -> bool:
+    space.release(slot)
+    return len(start_brood(space, seeds, 0, free.copy())[1]) > 1
 
 
 def mend_faint(space: Workspace) -> None:
@@ -83,8 +85,8 @@ def mend_faint(space: Workspace) -> None:
             attempt(space, np.array([slot]), partial(retrace, space, slot, place))
 
 
-@kernel
-def hidden_by(tracks: Tracks, slot: int, seeds: Records) -> Records:
+@entry
+def hidden_by(tracks: Tracks, slot: int, seeds: Seeds) -> Records:
     """Which seeds lie under a track's window, though found with a far wider one."""
     hidden, nodes = np.zeros(len(seeds), np.bool_), nodes_of(tracks, slot)
     for i, seed in enumerate(seeds):
@@ -96,7 +98,7 @@ def hidden_by(tracks: Tracks, slot: int, seeds: Records) -> Records:
     return hidden
 
 
-@kernel
+@entry
 def _touching(tracks: Tracks, slot: int, since: float) -> Records:
     """Which tracks of like strength come near this one after a time; it is among them."""
     near, nodes = np.zeros(len(tracks.rows), np.bool_), nodes_of(tracks, slot)

@@ -9,11 +9,19 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from tscr_stream._jit import kernel
-from tscr_stream.separation.arrays import Doubles, Indices, Records, Singles, Span
+from tscr_stream._entries import entry
+from tscr_stream.separation.arrays import (
+    Doubles,
+    Indices,
+    Records,
+    SingleCube,
+    Span,
+    Spectra,
+)
 from tscr_stream.separation.floor import BLOCK, LOG_BIAS, make_memory
-from tscr_stream.separation.peaks import CHIRPS, SEED, STILL, Grid, find_peaks, screen
+from tscr_stream.separation.peaks import CHIRPS, SEED, STILL, Grid, Seeds, find_peaks, screen
 from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.tracks import FREE, OMEGA, Tracks
 
 LADDER_RATIO = 3.5
 REACH = 3.75  # widths each side of a frame's centre
@@ -21,6 +29,7 @@ _NEWEST = 1.5  # widths from a frame's centre to the end of the residual, at lea
 _DOUBT = 0.3  # the error in the log of a small search's floor
 _SOAKED = 0.18  # the share of noise that tracks on trial take out of it
 _LONG_MEMORY = 30  # passes
+_OVER_NOISE = 10.0  # times the floor
 _NO_SEEDS = np.empty(0, SEED)
 
 
@@ -56,12 +65,12 @@ class Rung:
         last = stop - round((0.5 if final else _NEWEST) * self.grid.width)
         return np.arange(self._next, last + 1, self._hop)
 
-    def spectra(self, span: Span, centres: Indices, chirped: bool) -> NDArray[np.complex64]:
+    def spectra(self, span: Span, centres: Indices, chirped: bool) -> Spectra:
         """The operator as `[frame, chirp rate, bin]`, each bin's phase taken at the frame's first sample."""
         atoms, real = self._chirped if chirped else self._still, self._plan.real and not chirped
         frames = np.empty((len(centres), len(atoms), self.grid.size), np.float32 if real else np.complex64)
         _dechirp(span, centres, atoms, frames.view(np.float32))
-        spectra: NDArray[np.complex64] = (scipy.fft.rfft if real else scipy.fft.fft)(frames, overwrite_x=True)
+        spectra: Spectra = (scipy.fft.rfft if real else scipy.fft.fft)(frames, overwrite_x=True)
         return spectra
 
     def seeds(self, plan: Plan, span: Span, centres: Indices, quietest: float) -> Records:
@@ -78,17 +87,25 @@ class Rung:
         chirped = self.spectra(span, centres[frames], chirped=True)
         return find_peaks(plan, self.grid, powers, floor, frames, chirped, centres, span, quietest)
 
-    def floor(self, omega: Doubles) -> Doubles:
-        """The steady noise that the search has seen about these frequencies."""
+    def tell_floor(self, tracks: Tracks) -> None:
+        """Give each track the steady noise that the search has seen about its frequency."""
         logs = self._next_memory[:-1]
         if not self._next_memory[-1]:
-            return np.zeros(len(omega))
-        if self._plan.small:
+            logs = logs - 1e3
+        elif self._plan.small:
             # So few cells give a rough floor. Lean on the whole band and on the past, as far as they agree.
             logs = logs + np.clip(logs.mean() - logs, -_DOUBT, _DOUBT)
             logs = logs + np.clip(self._past + _SOAKED - logs, 0, 2 * _DOUBT) * (self._passes > 4)
-        blocks = (omega * self.grid.size / math.tau - self.grid.first) / BLOCK - 0.5
-        return np.exp(np.interp(blocks, np.arange(len(logs)), logs) + LOG_BIAS)
+        _set_floors(self.grid, logs, tracks)
+
+    def clear_of_noise(self, seeds: Records) -> Records:
+        """The seeds of shorter windows that stand out of the noise which this one resolves.
+
+        In a short window, any band of noise is a ridge.
+        """
+        if self._next_memory[-1]:
+            _mark_noise(self.grid, self._next_memory[:-1], seeds)
+        return seeds.compress(seeds["quality"] > 0)
 
     def done(self, centres: Indices) -> None:
         """Move on past these frames."""
@@ -108,12 +125,35 @@ def make_ladder(plan: Plan) -> list[Rung]:
     return rungs
 
 
-def _parts(atoms: NDArray[np.complex128]) -> Singles:
+def _parts(atoms: NDArray[np.complex128]) -> SingleCube:
     return np.stack([atoms.real, atoms.imag], axis=1).astype(np.float32)
 
 
-@kernel
-def _dechirp(span: Span, centres: Indices, atoms: Singles, frames: Singles) -> None:
+@entry
+def _set_floors(grid: Grid, logs: Doubles, tracks: Tracks) -> None:
+    for track in tracks.rows[: len(tracks.rows) if len(logs) else 0]:
+        if track.status != FREE:
+            block = (track.state[OMEGA] * grid.size / math.tau - grid.first) / BLOCK - 0.5
+            block = min(block, len(logs) - 1.0) if block > 0 else 0.0
+            below, above = logs[int(block)], logs[math.ceil(block)]
+            track.floor = math.exp(below + block % 1 * (above - below) + LOG_BIAS)
+
+
+@entry
+def _mark_noise(grid: Grid, logs: Doubles, seeds: Seeds) -> None:
+    """Zero the quality of each seed that is not well over the mean floor across its window's band."""
+    for seed in seeds:
+        block = (seed.omega * grid.size / math.tau - grid.first) / BLOCK
+        reach, total, count = grid.size / (math.tau * BLOCK * seed.width), 0.0, 0
+        for b in range(max(int(block - reach), 0), min(int(block + reach) + 1, len(logs))):
+            total, count = total + math.exp(logs[b] + LOG_BIAS), count + 1
+        power = seed.amplitude**2 * 2 * math.sqrt(math.pi) * seed.width
+        if 5 * seed.width < grid.width and power * count < _OVER_NOISE * total:
+            seed.quality = 0.0
+
+
+@entry
+def _dechirp(span: Span, centres: Indices, atoms: SingleCube, frames: SingleCube) -> None:
     """Fill frames, real or with real and imaginary parts interleaved, with samples times atoms."""
     size = atoms.shape[2]
     parts = frames.shape[2] // size

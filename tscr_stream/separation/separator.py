@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tscr_stream.mode import Mode, join
+from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.engine import Engine, Samples
 from tscr_stream.separation.request import DEFAULT_MODES, Method, Request, make_request
 
@@ -56,6 +57,7 @@ class Separator:
         )
         self._ids = itertools.count()
         self._position = 0
+        self._effort = Effort()
         self._engine: Engine | None = None
         self._residual: deque[tuple[int, Samples]] | None = deque() if residual else None
 
@@ -99,7 +101,7 @@ class Separator:
         if self._residual is not None:
             self._residual.append((self._position, samples.copy()))
         self._position += len(samples)
-        return self._delivered(self._engine.push(samples))
+        return self._delivered(self._engine.push(samples, self._effort))
 
     def flush(self) -> list[Mode]:
         """End every mode and return what was still held. More samples may follow, as new modes."""
@@ -186,18 +188,22 @@ def residual(signal: ArrayLike, modes: Iterable[Mode]) -> Samples:
     return rest
 
 
+def set_effort(separator: Separator, effort: Effort) -> None:
+    """Change how hard a separator works. Not a method, as results then depend on when it is called."""
+    separator._effort = effort
+
+
 def warm_up(method: Method = "track") -> None:
     """Compile or load every kernel that `method` uses, so that no live block waits for one."""
-    time = np.arange(1024) / 256
-    chirps = np.exp(2j * np.pi * (20 + 4 * time) * time) + np.exp(2j * np.pi * (52 - 4 * time) * time)
-    separate(chirps.real, 256, band=(8, 100), latency=1.0, method=method)
     if method == "track":
-        from tscr_stream.separation.tracker import Tracker
+        from tscr_stream.separation.tracker import prepare
 
-        tracker = Tracker(make_request(256, band=(8, 100), latency=1.0), 0, itertools.count())
-        tracker.push(np.ascontiguousarray(chirps.real[:400]))
-        tracker.rehearse()
-    separate(np.repeat(chirps, 8), 2048, band=(8, 100), latency=1.0, method=method)
+        prepare()
+    else:
+        time = np.arange(1024) / 256
+        chirp = np.exp(2j * np.pi * (20 + 4 * time) * time)
+        for signal in (chirp, chirp.real):
+            separate(signal, 256, band=(8, 100), latency=1.0, method=method)
 
 
 def _subtract(samples: NDArray[Any], start: int, modes: Iterable[Mode]) -> None:

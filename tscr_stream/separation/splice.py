@@ -4,8 +4,15 @@ import math
 
 import numpy as np
 
-from tscr_stream._jit import kernel, lean
-from tscr_stream.separation.arrays import Doubles, Indices, Record, Records
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
+from tscr_stream.separation.arrays import (
+    DoubleRows,
+    Doubles,
+    Indices,
+    Record,
+    Records,
+)
 from tscr_stream.separation.motion import advance, start_covariance
 from tscr_stream.separation.tracks import (
     AMPLITUDE,
@@ -38,7 +45,7 @@ def copy_state(source: Tracks, target: Tracks, slot: int) -> None:
             target.covariance[slot, slot, p, q] = source.covariance[slot, slot, p, q]
 
 
-@kernel
+@entry
 def copy_tracks(source: Tracks, target: Tracks, slots: Indices) -> None:
     """Copy tracks to the same slots of another table."""
     for slot in slots:
@@ -86,7 +93,7 @@ def read_state(nodes: Records, time: float, state: Doubles) -> float:
 
 
 @lean
-def mismatch(nodes: Records, others: Records, time: float, states: Doubles) -> float:
+def mismatch(nodes: Records, others: Records, time: float, states: DoubleRows) -> float:
     """How far apart two ridges, carried on if need be, are at a time, in radians per width."""
     one, other = states[0], states[1]
     width = min(read_state(nodes, time, one), read_state(others, time, other))

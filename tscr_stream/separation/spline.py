@@ -1,7 +1,7 @@
 """Uniform cubic B-splines. A position `x` counts knot intervals from the spline's start."""
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Doubles
+from tscr_stream.separation.arrays import DoubleRows, Doubles
 
 Basis = tuple[float, float, float, float]
 
@@ -32,7 +32,7 @@ def spread(vector: Doubles, first: int, basis: Basis, value: float) -> None:
 
 
 @lean
-def observe(band: Doubles, first: int, basis: Basis, weight: float) -> None:
+def observe(band: DoubleRows, first: int, basis: Basis, weight: float) -> None:
     """Add one weighted observation to the normal equations."""
     for i in range(4):
         for j in range(i + 1):
@@ -40,7 +40,7 @@ def observe(band: Doubles, first: int, basis: Basis, weight: float) -> None:
 
 
 @lean
-def variance(inverse: Doubles, first: int, basis: Basis) -> float:
+def variance(inverse: DoubleRows, first: int, basis: Basis) -> float:
     """The variance of `combine`, given the band of the coefficients' covariance."""
     total = 0.0
     for i in range(4):

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from tscr_stream._jit import kernel
+from tscr_stream._entries import entry
 from tscr_stream.separation.arrays import Indices
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.splice import SAME_RIDGE, copy_state, graft, mismatch, rewind
@@ -33,7 +33,7 @@ def backwards(space: Workspace, slots: Indices) -> bool:
     return _hand_back(space.tracks, space.spare, slots, space.delivered)
 
 
-@kernel
+@entry
 def _line_up(plan: Plan, tracks: Tracks, slots: Indices, delivered: float, direction: float) -> None:
     for slot in slots:
         track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
@@ -48,7 +48,7 @@ def _line_up(plan: Plan, tracks: Tracks, slots: Indices, delivered: float, direc
         rewind(tracks, slot, time, direction, _WIDEN, plan.widest)
 
 
-@kernel
+@entry
 def _hand_back(tracks: Tracks, before: Tracks, slots: Indices, seam: float) -> bool:
     """Turn tracks to face forwards again, and give each published name to the one that arrived at it."""
     for slot in slots:

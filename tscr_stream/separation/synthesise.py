@@ -5,29 +5,36 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tscr_stream._jit import allocating, kernel, lean
+from tscr_stream._entries import entry
+from tscr_stream._jit import allocating, lean
 from tscr_stream.mode import TRUST
-from tscr_stream.separation.arrays import Record, Records, Singles
+from tscr_stream.separation.arrays import (
+    Record,
+    Records,
+    SingleRows,
+    Singles,
+)
 from tscr_stream.separation.phasor import Cubic, oscillate
-from tscr_stream.separation.plan import TURN, Plan
-from tscr_stream.separation.tracks import LIVE, Tracks, curves, locate, nodes_of, point_at
+from tscr_stream.separation.plan import TURN, Plan, mixer_angle
+from tscr_stream.separation.tracks import CLOSED, ENDED, LIVE, Tracks, curves, locate, nodes_of, point_at
 
 _F = np.float32
 _COASTING_SNR = 4.0
 _AMBIGUOUS_OVERLAP = 0.8
 _BATCH = 2048  # samples
 
-Rendered = tuple[NDArray[np.complex64], Singles, Singles, Records]
+# id, start, last, samples, frequency, chirp rate, trust
+Rendered = tuple[int, int, bool, NDArray[np.complex64], Singles, Singles, Records]
 
 
-@kernel
-def render(plan: Plan, tracks: Tracks, slot: int, stop: int, mixer_phase: float, origin: int) -> Rendered:
-    """A track's samples, frequency, chirp rate and trust from where it was last delivered up to `stop`.
-
-    `mixer_phase` holds at the first sample, and `origin` is the run's first index in the stream.
-    """
+@entry
+def render(plan: Plan, tracks: Tracks, slot: int, limit: int, final: bool, origin: int) -> Rendered:
+    """A published track's next piece, up to the input sample `limit` of a run that starts at `origin`."""
     track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
-    start, count = track.delivered, stop - track.delivered
+    id, start, ending = track.id, track.delivered, math.ceil(nodes[-1].time * plan.decimation)
+    last = final or (track.status == ENDED and ending <= limit + 3 * plan.decimation)
+    stop = max(min(limit, ending), start + 1)
+    count, mixer_phase = stop - start, mixer_angle(plan.mixer, start)
     samples, wave = np.empty(count, np.complex64), np.empty((2, _BATCH), np.float32)
     frequency, chirp_rate = np.empty(count, np.float32), np.empty(count, np.float32)
     step, mixer = 1 / plan.decimation, 2 * math.pi * plan.mixer / TURN
@@ -44,12 +51,13 @@ def render(plan: Plan, tracks: Tracks, slot: int, stop: int, mixer_phase: float,
         _ridge(phase, plan.rate, frequency[done:end], chirp_rate[done:end])
         done = end
     _hide_seam(track, nodes, start * step, stop * step, plan.decimation, mixer_phase, mixer, samples)
-    track.delivered = stop
-    return samples, frequency, chirp_rate, _trust(plan, track, nodes, start, stop, origin)
+    track.delivered, track.id = stop, CLOSED if last else id
+    trust = _trust(plan, track, nodes, start, stop, origin)
+    return id, origin + start, last, samples, frequency, chirp_rate, trust
 
 
 @lean
-def _waveform(amplitude: Cubic, phase: Cubic, wave: Singles, samples: NDArray[np.complex64]) -> None:
+def _waveform(amplitude: Cubic, phase: Cubic, wave: SingleRows, samples: NDArray[np.complex64]) -> None:
     count = len(samples)
     cosine, sine, parts = wave[0, :count], wave[1, :count], samples.view(np.float32)
     oscillate(phase, cosine, sine)

@@ -7,12 +7,21 @@ sample, which for real input is four times that of the real one.
 """
 
 import math
-from typing import NamedTuple
+import mmap
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tscr_stream._jit import kernel, lean, view
-from tscr_stream.separation.arrays import Doubles, Indices, Record, Records, Singles, Span
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean, view
+from tscr_stream.separation.arrays import (
+    Indices,
+    Record,
+    Records,
+    SingleRows,
+    Span,
+)
 from tscr_stream.separation.phasor import Cubic, add_scaled, oscillate, shifted
 
 FREE, LIVE, ENDED = 0, 1, 2
@@ -81,9 +90,11 @@ TRACK = np.dtype(
 class Tracks(NamedTuple):
     """Every track, by slot."""
 
-    rows: Records
-    nodes: Records  # [slot, node]
-    covariance: Doubles  # of the follower's states: [slot, slot, state, state]
+    rows: Annotated[Records, TRACK, 1]
+    nodes: Annotated[Records, NODE, 2]  # [slot, node]
+    covariance: Annotated[
+        NDArray[np.float64], "f8", 4
+    ]  # of the follower's states: [slot, slot, state, state]
 
 
 class Point(NamedTuple):
@@ -100,9 +111,9 @@ class Point(NamedTuple):
 
 def make_tracks(slots: int) -> Tracks:
     """An empty table. Pages that no track reaches are never touched, so they take no memory."""
-    return Tracks(
-        np.zeros(slots, TRACK), np.zeros((slots, MOST_NODES), NODE), np.zeros((slots, slots, STATES, STATES))
-    )
+    # NumPy would ask for huge pages, and one track's first node would then claim two megabytes.
+    nodes = np.frombuffer(mmap.mmap(-1, slots * MOST_NODES * NODE.itemsize, access=mmap.ACCESS_COPY), NODE)
+    return Tracks(np.zeros(slots, TRACK), nodes.reshape(slots, -1), np.zeros((slots, slots, STATES, STATES)))
 
 
 @view
@@ -164,6 +175,15 @@ def set_node(node: Record, time: float, point: Point) -> None:
 
 
 @lean
+def strength(tracks: Tracks, slot: int) -> float:
+    """A track's root mean square amplitude."""
+    nodes, power = nodes_of(tracks, slot), 0.0
+    for node in nodes:
+        power += node.amplitude**2 / len(nodes)
+    return math.sqrt(power)
+
+
+@lean
 def release(track: Record) -> None:
     """Free a track's slot."""
     track.status, track.count = FREE, 0
@@ -195,7 +215,7 @@ def cut(tracks: Tracks, slot: int, start: float, stop: float) -> None:
 
 
 @lean
-def add_track(nodes: Records, gain: float, real: bool, span: Span, scratch: Singles) -> None:
+def add_track(nodes: Records, gain: float, real: bool, span: Span, scratch: SingleRows) -> None:
     """Add `gain` times a track's waveform to a span. `scratch` has two rows as long as the span."""
     for index in range(len(nodes) - 1):
         low = max(math.ceil(nodes[index].time) - span.first, 0)
@@ -210,15 +230,17 @@ def add_track(nodes: Records, gain: float, real: bool, span: Span, scratch: Sing
                 add_scaled(envelope, sine, span.imag[low:high])
 
 
-@kernel
-def add_tracks(tracks: Tracks, slots: Indices, gain: float, real: bool, span: Span, scratch: Singles) -> None:
+@entry
+def add_tracks(
+    tracks: Tracks, slots: Indices, gain: float, real: bool, span: Span, scratch: SingleRows
+) -> None:
     """`add_track` for several."""
     for slot in slots:
         if tracks.rows[slot].status != FREE:
             add_track(nodes_of(tracks, slot), gain, real, span, scratch)
 
 
-@kernel
+@entry
 def trim(tracks: Tracks, slots: Indices, oldest: float, delivered: float) -> None:
     """Drop what is too old, and what ended tracks did after they were last heard."""
     for slot in slots:
@@ -230,7 +252,7 @@ def trim(tracks: Tracks, slots: Indices, oldest: float, delivered: float) -> Non
         cut(tracks, slot, oldest, max(stop, delivered + 3) if track.id != UNNAMED else stop)
 
 
-@kernel
+@entry
 def used_slots(tracks: Tracks) -> Indices:
     """The slots that hold a track."""
     slots, count = np.empty(len(tracks.rows), np.int64), 0

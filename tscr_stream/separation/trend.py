@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tscr_stream._jit import kernel, lean
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Doubles, Singles
 from tscr_stream.separation.linear import BAND, factor_band, solve_band
 from tscr_stream.separation.spline import basis_at, observe, spread
@@ -12,7 +13,7 @@ from tscr_stream.separation.spline import basis_at, observe, spread
 _BLOCKS_PER_KNOT = 6
 
 
-@kernel
+@entry
 def remove_trend(samples: Doubles, spacing: float, out: Singles) -> None:
     """Subtract a least-squares cubic spline with knots about `spacing` samples apart.
 

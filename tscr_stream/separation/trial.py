@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tscr_stream._jit import kernel, lean
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Indices, Records, Span
 from tscr_stream.separation.faint import FAINT
 from tscr_stream.separation.plan import Plan
@@ -48,7 +49,7 @@ def attempt(space: Workspace, slots: Indices, change: Callable[[], bool], grace:
     return False
 
 
-@kernel
+@entry
 def _account(
     plan: Plan, tracks: Tracks, slots: Indices, residual: Span, delivered: float, width: float
 ) -> tuple[float, float, float, float]:

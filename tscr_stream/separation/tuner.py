@@ -5,16 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tscr_stream._jit import kernel
+from tscr_stream._entries import entry
 from tscr_stream.separation.arrays import Doubles
-from tscr_stream.separation.plan import FILTER_REACH, TURN, Plan
+from tscr_stream.separation.plan import FILTER_REACH, TURN, Plan, mixer_angle
 
 KAISER_BETA = 10.0  # about 100 dB of alias rejection
-
-
-def mixer_phase(plan: Plan, index: int) -> float:
-    """The mixer's phase in radians at an input sample, exact however long the run."""
-    return 2 * np.pi * (plan.mixer * index % TURN) / TURN
 
 
 class Tuner:
@@ -61,8 +56,8 @@ class Tuner:
         if np.iscomplexobj(held):
             tuned = tuned + 1j * self._filtered(held.imag, count)
         if self._plan.mixer:
-            turn = mixer_phase(self._plan, self._plan.decimation)
-            start = mixer_phase(self._plan, first * self._plan.decimation)
+            turn = mixer_angle(self._plan.mixer, self._plan.decimation)
+            start = mixer_angle(self._plan.mixer, first * self._plan.decimation)
             tuned = tuned * np.exp(-1j * (start + turn * np.arange(count)))
         return tuned
 
@@ -89,7 +84,7 @@ def _design(plan: Plan, iq: bool, reach: int) -> list[Doubles]:
     return [shifted.real.copy(), shifted.imag.copy()]
 
 
-@kernel
+@entry
 def _decimate(samples: Doubles, taps: Doubles, stride: int, out: Doubles) -> None:
     for m in range(len(out)):
         part = samples[m * stride : m * stride + len(taps)]

@@ -11,7 +11,7 @@ from tscr_stream.separation.joint import make_fit
 from tscr_stream.separation.moments import REACH
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.refine import refine
-from tscr_stream.separation.tracks import add_tracks, make_tracks, used_slots
+from tscr_stream.separation.tracks import FREE, add_tracks, make_tracks, used_slots
 
 
 class Workspace:
@@ -47,6 +47,10 @@ class Workspace:
     def follow(self, slots: Indices, goal: float, direction: float, span: Span | None = None) -> None:
         """Follow tracks in `span`, or in the residual, to which they must have been restored."""
         follow(self.plan, self.tracks, slots, span or self.residual, goal, direction, self.fit)
+
+    def release(self, slots: Indices | int) -> None:
+        """Free the slots of tracks that have been restored to the residual."""
+        self.rows["status"][slots], self.rows["count"][slots] = FREE, 0
 
     def subtract(self, slots: Indices) -> None:
         """Take tracks out of the residual."""

@@ -6,13 +6,19 @@ What a neighbour, or the error in a neighbour's model, could explain does not co
 import math
 
 from tscr_stream._jit import lean
-from tscr_stream.separation.arrays import Doubles, Record, Records
+from tscr_stream.separation.arrays import (
+    DoubleRows,
+    Doubles,
+    Record,
+    Records,
+)
 from tscr_stream.separation.linear import BAND
 from tscr_stream.separation.plan import Plan, handicap
 from tscr_stream.separation.spline import basis_at, combine
 from tscr_stream.separation.tracks import ENDED, LIVE, UNNAMED, Tracks, cut, nodes_of, release
 
 PRICE_OF_FREEDOM = 1.5  # per fitted parameter; fitting noise earns a third of this
+ROUGH = 0.008  # a skirt: from here on, the samples cannot say which way two modes that meet have gone
 _MOST_GAIN = 8.0  # per width: a burst of noise can be as loud as it likes, but is never smooth
 _UPKEEP = 0.5  # per width, for the ends of a track to be kept
 _MOST_LOSS = 23.8  # before a live track is given up
@@ -47,8 +53,8 @@ def appraise(
     nodes: Records,
     samples: Records,
     amplitude: Doubles,
-    gram: Doubles,
-    covariance: Doubles,
+    gram: DoubleRows,
+    covariance: DoubleRows,
 ) -> None:
     """Set the nodes' worth. There is one node per knot, and the bands hold both splines."""
     intervals, count = len(nodes) - 1, len(amplitude)
