@@ -1,9 +1,9 @@
-"""`transform` beside ssqueezepy's `cwt` and fCWT: `python -m benchmarks.transform_speed`.
+"""`transform` beside ssqueezepy's `cwt` and fCWT.
 
 All three compute the same cells, with a Gaussian window and a chirp rate of zero, in single precision
 on one thread. The peers get every help that they offer, made ready outside the timing: fCWT a measured
 FFTW plan and ssqueezepy a cached wavelet. They wrap round a power-of-two signal, while `transform` pads
-it. Each call returns a new array. Exits 1 unless `transform` is the fastest on every grid.
+it. Each call returns a new array.
 """
 
 import contextlib
@@ -17,9 +17,9 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.speed.rows import RATE, Row
 from tscr_stream import transform
 
-RATE = 48_000
 OURS = "transform"
 LARGEST_DISAGREEMENT = 0.02  # fCWT reads its wavelet from a table with no interpolation
 
@@ -126,16 +126,9 @@ def _silenced() -> Iterator[None]:
         os.close(kept)
 
 
-def main() -> int:
-    fastest = True
-    for grid, speeds in measure().items():
-        print(grid)
-        for name, speed in speeds.items():
-            ratio = "" if name == OURS else f"   {OURS} is {speeds[OURS] / speed:.2f} times as fast"
-            print(f"  {name:10} {speed / 1e6:6.0f} million cells/s{ratio}")
-        fastest &= speeds[OURS] == max(speeds.values())
-    return 0 if fastest else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def beside_wavelets() -> Iterator[Row]:
+    grids = measure().values()
+    for peer in ("ssqueezepy", "fCWT"):
+        ratios = [speeds[OURS] / speeds[peer] for speeds in grids]
+        figure = f"{min(ratios):.1f} to {max(ratios):.1f} times its cells per second"
+        yield Row(f"`transform` beside {peer}, on {len(ratios)} grids", figure, "faster", min(ratios) > 1)

@@ -1,0 +1,1 @@
+"""Speed, delay and memory, each beside its target."""
