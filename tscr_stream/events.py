@@ -9,6 +9,7 @@ from tscr_stream.mode import Mode
 from tscr_stream.text import counted
 
 State = Literal["waiting", "running", "finished", "stopped", "failed"]
+Shedding = Literal["none", "search", "modes"]
 
 _CAUSES = {
     "overrun": "processing fell behind; narrow --band or lower --max-modes",
@@ -99,7 +100,8 @@ class Health:
     """How the pipeline is doing; `start` is the next sample that it will process.
 
     `lost` counts all samples in gaps, `backlog` is the seconds of input waiting in the ring buffer,
-    and `load` is the share of the input's duration that processing it has lately taken.
+    and `load` is the share of the input's duration that processing it has lately taken. `shedding`
+    is the work given up to keep up.
     """
 
     start: int
@@ -108,6 +110,7 @@ class Health:
     lost: int
     backlog: float
     load: float
+    shedding: Shedding = "none"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

@@ -28,6 +28,7 @@ class Capture:
     Attributes:
         rate: The source's.
         stored: Whether the source could give the same samples again.
+        patient: Whether it is read at the speed of the processing, whatever that is.
         epoch: Unix time of sample 0 as the source states it or once a live one has delivered it, or else 0.
         total: How many samples there will be after decimation, if that is known.
         error: What ended the source, if it failed.
@@ -42,6 +43,7 @@ class Capture:
         self._live = info.live
         self.stored = not (info.live or info.piped)
         self._paced = (realtime or info.paced) and not info.live
+        self.patient = self.stored and not self._paced
         self._limit = 2**62 if duration is None else max(1, round(min(duration * self.rate, 2**62)))
         self._offered = 0
         self._began = 0.0
@@ -69,7 +71,7 @@ class Capture:
 
     def read(self, timeout: float) -> Input | Gap | Retune | None:
         """What comes next. A file read at full speed is always cut in the same places."""
-        if self.stored and not self._paced:
+        if self.patient:
             return self.ring.read(self._block, least=self._block, timeout=timeout)
         batch = self.ring.read(self._block, least=math.ceil(self.rate * _BATCH_SECONDS), timeout=timeout)
         return batch or self.ring.read(self._block, timeout=0)

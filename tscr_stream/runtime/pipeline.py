@@ -11,8 +11,9 @@ from tscr_stream.events import Event, Health, Input, State, Stream
 from tscr_stream.runtime import tuner
 from tscr_stream.runtime.capture import Capture
 from tscr_stream.runtime.chain import Chain
+from tscr_stream.runtime.governor import Governor
 from tscr_stream.runtime.silence import Silence
-from tscr_stream.separation.separator import warm_up
+from tscr_stream.separation.separator import set_effort, warm_up
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.base import Sink
 from tscr_stream.sources.base import Source
@@ -36,6 +37,7 @@ class Pipeline:
         self._busy_seconds = 0.0
         self._busy_samples = 0
         self._held_up = False
+        self._governor = Governor()
         if not source.info.provisional:
             self._assemble()
 
@@ -104,6 +106,7 @@ class Pipeline:
                 silence.end()
                 if chain.stream.epoch != capture.epoch:
                     chain.stream = replace(chain.stream, epoch=capture.epoch)
+                set_effort(chain.separator, self._governor.effort)
                 chain.take(item)
                 self._busy_samples += len(item.samples) if isinstance(item, Input) else 0
                 self._busy_seconds += time.monotonic() - now
@@ -116,9 +119,12 @@ class Pipeline:
 
     def _report(self, state: State) -> None:
         capture, chain = self.capture, self._chain
+        backlog = capture.ring.backlog / capture.rate
         if self._busy_samples:
             self._load = self._busy_seconds * capture.rate / self._busy_samples
             self._busy_seconds, self._busy_samples = 0.0, 0
+            if not capture.patient and state == "running" and self._settings.method == "track":
+                self._governor.report(load=self._load, backlog=backlog, modes=len(chain.alive))
         if self._source.info.piped and self._load > 1 and capture.ring.crowded and not self._held_up:
             self._held_up = True
             _log.warning(
@@ -131,8 +137,9 @@ class Pipeline:
                 state=state,
                 modes=len(chain.alive),
                 lost=chain.lost,
-                backlog=capture.ring.backlog / capture.rate,
+                backlog=backlog,
                 load=self._load,
+                shedding=self._governor.shedding,
             )
         )
 
