@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from tscr_stream._jit import kernel
 
@@ -16,24 +18,36 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Numba takes longer to check the arguments than many kernels take to run, so only the tests have it do so.
 CHECKED = False
+_COMPILERS = 2  # processes
 
-_loaders: dict[str, list[Callable[[], bool]]] = {}
+_loaders: dict[str, Callable[[], None]] = {}
+
+
+class _NotCachedError(Exception):
+    pass
+
+
+class _CacheOnly(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        raise _NotCachedError
+
+    def on_end(self, _: object) -> None:
+        pass
 
 
 def entry(function: _Function) -> _Function:
     """Make a kernel of one signature. An array is `Annotated` with its dtype and number of axes."""
+    name = f"{function.__module__}.{function.__name__}"
     dispatcher: Any = kernel(function)
     compiled: Any = None
 
-    def load() -> bool:
+    def load() -> None:
         nonlocal compiled
-        if compiled is not None:
-            return False
-        hints = get_type_hints(function, include_extras=True)
-        direct = dispatcher.compile(tuple(_type(hint) for name, hint in hints.items() if name != "return"))
-        dispatcher.disable_compile()
-        compiled = dispatcher if CHECKED else direct
-        return bool(dispatcher.stats.cache_misses)
+        if compiled is None:
+            hints = get_type_hints(function, include_extras=True)
+            direct = dispatcher.compile(tuple(_type(hint) for key, hint in hints.items() if key != "return"))
+            dispatcher.disable_compile()
+            compiled = dispatcher if CHECKED else direct
 
     @wraps(function)
     def call(*arguments: object) -> object:
@@ -41,35 +55,52 @@ def entry(function: _Function) -> _Function:
             load()
         return compiled(*arguments)
 
-    _loaders.setdefault(function.__module__, []).append(load)
+    _loaders[name] = load
     return cast(_Function, call)
 
 
-def load_entries(partner: str | None = None, backwards: bool = False) -> None:
-    """Load or compile every entry that has been imported.
+def load_entries(module: str) -> None:
+    """Load every entry that a module imports, compiling them if need be.
 
-    If they are not cached, a second process imports the module `partner` and works from the other end
-    of the list. Each then finds the other's half in the cache.
+    Other processes fill the cache. That halves the wait, frees the compiler's memory, and has the first
+    run load the same machine code as later ones, and so give the same results.
     """
-    loaders = [load for module in sorted(_loaders, reverse=backwards) for load in _loaders[module]]
-    process, thresholds = None, gc.get_threshold()
-    gc.set_threshold(100_000, 50, 100)  # or a tenth of the time goes on collecting
     try:
-        for load in loaders:
-            if load() and partner and not process and not getattr(sys, "frozen", False):
-                process = _start_partner(partner)
+        # With the lock held, no other thread's compiling can be stopped by mistake.
+        with global_compiler_lock, event.install_listener("numba:compile", _CacheOnly()):
+            _load(sorted(_loaders))
+    except _NotCachedError:
+        _fill_cache(module)
+        _load(sorted(_loaders))
+
+
+def _load(names: list[str]) -> None:
+    for name in names:
+        _loaders[name]()
+
+
+def _fill_cache(module: str) -> None:
+    script = (
+        f"import sys; sys.path[:] = sys.argv[2:]; import {module}, {__name__} as it; it._compile(sys.argv[1])"
+    )
+    nowhere, processes = subprocess.DEVNULL, []
+    try:
+        for share in range(0 if getattr(sys, "frozen", False) else _COMPILERS):
+            command = [sys.executable, "-c", script, str(share), *map(str, sys.path)]
+            processes.append(subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere))
+        for process in processes:
+            process.wait()
+    except OSError:
+        pass  # what they have not compiled, this process will
     finally:
-        gc.set_threshold(*thresholds)
-        if process:
+        for process in processes:
             process.kill()
             process.wait()
 
 
-def _start_partner(module: str) -> "subprocess.Popen[bytes]":
-    script = f"import sys; sys.path[:] = sys.argv[1:]; import {module}, {__name__} as it; "
-    command = [sys.executable, "-c", script + "it.load_entries(backwards=True)", *sys.path]
-    nowhere = subprocess.DEVNULL
-    return subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+def _compile(share: str) -> None:
+    gc.set_threshold(100_000, 50, 100)  # or a tenth of the time goes on collecting
+    _load(np.array_split(sorted(_loaders), _COMPILERS)[int(share)].tolist())
 
 
 def _type(hint: Any) -> Any:

@@ -15,14 +15,14 @@ from tscr_stream.separation.sketch import SEAM, Sketch, covered, distance, draw,
 from tscr_stream.separation.tracks import Tracks
 from tscr_stream.separation.worth import ROUGH
 
-_TOUCHING = 3.6  # radians per width
-_END_REACH = 4.0  # times as far, where a ridge starts or ends
+_TOUCHING = 3.4  # radians per width
+_END_REACH = 2.8  # times as far, where a ridge starts or ends
 _LONGEST_GAP = 16
-_LEG, _WHOLE_LEG = 13, 16  # what a line is fitted to, and the length from which a ridge counts in full
+_LEG, _WHOLE_LEG = 18, 45  # what a line is fitted to, and the length from which a ridge counts in full
 # Strains, as log-likelihoods.
-_PRICE_OF_AN_END = 2.8
-_PRICE_OF_COVER = 2.0
-_PRICE_OF_AN_EXCHANGE = 0.25
+_PRICE_OF_AN_END = 3.1
+_PRICE_OF_COVER = 1.4
+_PRICE_OF_AN_EXCHANGE = 0.15
 _PRICE_OF_SMOOTHNESS = 1.4  # for each factor of e under `ROUGH`: then the phase is the better evidence
 
 
@@ -89,7 +89,7 @@ def _junction(sketch: Sketch, one: int, other: int, due: int) -> tuple[int, int,
         crossed = c > low and (a[c].omega > b[c].omega) != (a[c - 1].omega > b[c - 1].omega)
         if apart < _TOUCHING * (_END_REACH if c in (low, high) else 1.0) or crossed:
             # Ridges that wobble about each other are still in the same meeting.
-            if parted < 0 or c > parted + 1 + 1.6 * a[c].width:
+            if parted < 0 or c > parted + 1 + 3.0 * a[c].width:
                 if parted >= SEAM or c >= due:
                     break
                 met = c
@@ -136,7 +136,7 @@ def _leg(line: Record, dots: Records, edge: int, direction: int) -> Leg:
             omega, tilt = omega + dot.omega / count, tilt + dot.omega * (i - (count - 1) / 2)
     chirp = direction * 12 * tilt / (count * (count**2 - 1))
     # A loud, long ridge is surely a mode's. A short one may be a ghost, and can go either way.
-    weight = 0.8 * level + 2.3 * math.log(min(room / _WHOLE_LEG, 1.0))
+    weight = 0.4 * level + 1.2 * math.log(min(room / _WHOLE_LEG, 1.0))
     return Leg(start + direction * (count - 1) / 2, omega, chirp, level, width, weight)
 
 
@@ -152,8 +152,8 @@ def _strain(line: Record, dots: Records, into: Leg, out: Leg, top: float, end: f
     for c in range(line.first + 2 * lag, newest + 1):
         bend = dots[c].omega - 2 * dots[c - lag].omega + dots[c - 2 * lag].omega
         agility += abs(bend) / (newest + 1 - line.first - 2 * lag) * time / lag
-    spread = 1.35 * agility + (0.55 + 0.07 * time) / into.width
+    spread = 5.6 * agility + (0.8 + 0.03 * time) / into.width
     miss, turn = out.omega - into.omega - (into.chirp + out.chirp) / 2 * time, (out.chirp - into.chirp) * time
-    ridge = math.log(1 + (10 * miss**2 + turn**2) / spread**2) + 0.55 * math.log(spread * into.width)
-    loudness = 0.8 * math.log(1 + ((out.level - into.level) / 0.6) ** 2)
-    return (ridge + loudness + 0.35 * abs(out.weight - into.weight)) * weight / 2
+    ridge = 2.0 * math.log(1 + (12 * miss**2 + turn**2) / spread**2)
+    loudness = 1.5 * math.log(1 + ((out.level - into.level) / 0.7) ** 2)
+    return (ridge + loudness + 0.55 * abs(out.weight - into.weight)) * weight / 2

@@ -31,7 +31,7 @@ _LAST_STEPS = 3  # of refinement and of a small search, for the samples that no 
 @cache
 def prepare() -> None:
     """Load or compile every kernel, so that no later block waits for one."""
-    load_entries(partner=__name__)
+    load_entries(__name__)
 
 
 class Tracker:
