@@ -14,7 +14,8 @@ def silence(before: Mode, stop: int, towards: float | None = None, last: bool = 
     count, frequency = stop - before.stop, float(before.frequency[-1])
     glide = 0.0 if towards is None else (towards - frequency) / count
     trust = before.trust[-1:].copy()
-    trust["index"], trust["coasting"], trust["snr_db"] = before.stop, True, -30
+    trust["index"], trust["coasting"] = before.stop, True
+    trust["snr_db"] = trust["frequency_error"] = trust["amplitude_error"] = np.nan
     return replace(
         before,
         start=before.stop,

@@ -27,6 +27,7 @@ from tscr_stream.separation.worth import appraise, keep_the_best, measure_skirt
 _KNOT_SPACING = 0.7  # widths
 _DAMPING = 0.1  # per squared radian and sample: holds the phase where the mode has faded
 _UNCOUNTED = 1.2  # for the error in the penalty and in the neighbours; measured by simulation
+_SLIPPING = 10.0  # an SNR below which errors of phase take more from the amplitude than noise does
 _AT_KNOT = (1 / 6, 4 / 6, 1 / 6, 0.0), (0.0, 1 / 6, 4 / 6, 1 / 6)
 _SLOPE_AT_KNOT = (-0.5, 0.0, 0.5, 0.0), (0.0, -0.5, 0.0, 0.5)
 
@@ -192,5 +193,6 @@ def _rewrite(
         node.omega = combine(coefficients, first + count, slope) / h
         node.snr = node.amplitude**2 * 2 * math.sqrt(math.pi) * sample.width / track.noise
         scale = track.noise / 2
-        node.amplitude_error = _UNCOUNTED * math.sqrt(max(scale * variance(covariance, first, value), 0.0))
+        doubt = _UNCOUNTED**2 + _SLIPPING / (1 + node.snr)
+        node.amplitude_error = math.sqrt(max(doubt * scale * variance(covariance, first, value), 0.0))
         node.omega_error = math.sqrt(max(scale * variance(covariance, first + count, slope), 0.0)) / h
