@@ -8,7 +8,8 @@ from tscr_stream._entries import entry
 from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Indices
 from tscr_stream.separation.plan import Plan
-from tscr_stream.separation.tracks import ENDED, FREE, LIVE, UNNAMED, Tracks, cut, nodes_of, release, strength
+from tscr_stream.separation.tracks import CLOSED, ENDED, FREE, LIVE, UNNAMED, Tracks, cut, nodes_of, release, strength
+from tscr_stream.separation.worth import ROUGH
 
 _CONFIRM_MARGIN = 6.5  # log-likelihood, over the log of the cells searched
 _PRICE_OF_HASTE = 8.0  # for each factor of e by which a track's window is shorter than the widest
@@ -55,6 +56,16 @@ def _is_sure(plan: Plan, tracks: Tracks, slot: int) -> bool:
     haste = math.log(max(plan.widest * track.widths / (nodes[-1].time - nodes[0].time), 1.0))
     needed = plan.threshold + _CONFIRM_MARGIN + _PRICE_OF_HASTE * haste
     return bool(track.evidence > needed * plan.caution and track.widths > _FEWEST_WIDTHS)
+
+
+@entry
+def all_settled(plan: Plan, tracks: Tracks, frontier: float) -> bool:
+    """Whether every track is over, or is a smooth mode that can still be heard."""
+    settled = True
+    for track in tracks.rows:
+        steady = track.status == LIVE and track.skirt < ROUGH and track.heard > frontier - plan.widest / 2
+        settled &= track.status == FREE or track.id == CLOSED or (steady and track.id != UNNAMED)
+    return settled
 
 
 def most_doubtful(plan: Plan, tracks: Tracks) -> Indices:

@@ -48,6 +48,8 @@ class Tracker:
         self._held = np.empty(0, np.float64 if plan.real else np.complex128)
         self._now = 0
         self._effort = Effort()
+        self._calm = False
+        self._searched = 0
         self._untangled = 0.0
 
     @property
@@ -83,6 +85,16 @@ class Tracker:
         deliver = self._now if final else self._now - plan.lag
         if frontier < 8:
             return []
+        if self._calm and not final:
+            self._calm = False  # the tracks are sound well past this delivery, and the next pass catches up
+        else:
+            self._work(oldest, frontier, final)
+        if deliver <= space.delivered:
+            return []
+        return self._courier.deliver(deliver, self._tuner.received, final)
+
+    def _work(self, oldest: int, frontier: int, final: bool) -> None:
+        plan, space = self._plan, self._space
         signal = self._condition(oldest)
         space.follow(space.used(), float(frontier), 1.0, signal)
         trim(space.tracks, space.used(), float(oldest), space.delivered)
@@ -107,9 +119,7 @@ class Tracker:
         if self._effort.modes < len(space.rows):
             lifecycle.end_the_weakest(space.tracks, self._effort.modes, space.delivered)
         lifecycle.drop_failures(space.plan, space.tracks, space.delivered)
-        return (
-            self._courier.deliver(deliver, self._tuner.received, final) if deliver > space.delivered else []
-        )
+        self._calm = not space.plan.small and lifecycle.all_settled(plan, space.tracks, float(frontier))
 
     def _condition(self, oldest: int) -> Span:
         plan, held = self._plan, self._held
@@ -129,7 +139,8 @@ class Tracker:
         frames = [
             (rung, rung.centres(space.plan, int(space.delivered), frontier, final)) for rung in self._ladder
         ]
-        due = final or self._now // self._plan.step % self._effort.search_every == 0
+        if due := final or self._now - self._searched >= self._effort.search_every * self._plan.step:
+            self._searched = self._now
         for _ in range(int(due) if self._hurried else _ROUNDS):
             found = [
                 rung.seeds(space.plan, space.residual, centres, space.quietest) for rung, centres in frames
