@@ -116,7 +116,7 @@ def _gain(sketch: Sketch, one: int, other: int, met: int, parted: int) -> float:
         end += _PRICE_OF_COVER * covered(sketch, other, one, theirs.first)
     kept = _strain(ours, a, a_in, a_out, top, end) + _strain(theirs, b, b_in, b_out, top, end)
     exchanged = _strain(ours, a, a_in, b_out, top, end) + _strain(theirs, b, b_in, a_out, top, end)
-    if a_in.weight + b_in.weight + a_out.weight + b_out.weight > -math.inf:
+    if min(a_in.weight, b_in.weight) > -math.inf:
         exchanged += _PRICE_OF_SMOOTHNESS * max(math.log(ROUGH / max(ours.skirt, theirs.skirt)), 0.0)
     return kept - exchanged - _PRICE_OF_AN_EXCHANGE
 

@@ -111,27 +111,27 @@ def join(tracks: Tracks, head: int, until: float, tail: int, since: float) -> bo
 
 def untangle(space: Workspace, since: float, until: float) -> None:
     """Try the other way through each meeting of two smooth tracks that has ended between two times."""
-    for one, other, start, stop in _meetings(space.tracks, space.delivered, since, until):
+    for one, other, *times in _meetings(space.tracks, space.delivered, since, until):
         slots = np.array([one, other])
         if (space.rows["status"][slots] != FREE).all():
-            attempt(space, slots, partial(exchange, space.tracks, space.spare, one, other, start, stop))
+            attempt(space, slots, partial(exchange, space.tracks, space.spare, one, other, *times))
 
 
 @entry
 def _meetings(
     tracks: Tracks, delivered: float, since: float, until: float
-) -> list[tuple[int, int, float, float]]:
-    """Pairs of tracks that may have swapped, and the times to bridge."""
-    found = [(0, 0, 0.0, 0.0) for _ in range(0)]
+) -> list[tuple[int, int, float, float, float]]:
+    """Pairs of tracks that may have swapped, and when they meet, are closest and part."""
+    found = [(0, 0, 0.0, 0.0, 0.0) for _ in range(0)]
     for one in range(len(tracks.rows)):
         for other in range(one if _smooth(tracks.rows[one]) else 0):
             nodes, theirs = nodes_of(tracks, one), nodes_of(tracks, other)
             if not _smooth(tracks.rows[other]) or _far_apart(nodes, theirs):
                 continue
-            met, parted, width = _last_meeting(nodes, theirs, _TANGLED, until)
-            start = max(met, parted - 2 * width, delivered + 0.5 * width) - 0.3 * width
-            if max(start, since) < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
-                found.append((one, other, start, parted + 0.3 * width))
+            closest, parted, width = _last_meeting(nodes, theirs, until)
+            middle = max(closest, delivered + 0.7 * width)
+            if max(middle, since) < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
+                found.append((one, other, max(2 * middle - parted, delivered + 0.5 * width), middle, parted))
     return found
 
 
@@ -153,29 +153,32 @@ def _far_apart(nodes: Records, others: Records) -> bool:
 
 
 @lean
-def _last_meeting(nodes: Records, others: Records, near: float, until: float) -> tuple[float, float, float]:
-    """When two ridges last came together, when they parted before `until`, and their width; or -1."""
-    met, parted, width, arrived = -1.0, -1.0, 0.0, -1.0
+def _last_meeting(nodes: Records, others: Records, until: float) -> tuple[float, float, float]:
+    """When two ridges were closest in their last meeting before `until`, when they parted, and their width."""
+    meeting, closest, least = (-1.0, -1.0, 0.0), -1.0, math.inf
     for node in nodes if len(nodes) > len(others) else others:
         if max(nodes[0].time, others[0].time) + node.width < node.time < min(nodes[-1].time, others[-1].time):
             ours, theirs = point_at(nodes, node.time), point_at(others, node.time)
-            scale = math.sqrt(ours.width * theirs.width)
-            apart = abs(ours.omega - theirs.omega) - 0.4 * abs(ours.chirp - theirs.chirp) * node.width
-            if apart * scale < near and arrived < 0:
-                # Ridges that wobble about each other are still in the same meeting.
-                arrived = (
-                    met if parted > 0 and node.time < parted + 1.5 * scale else node.time - 0.35 * node.width
-                )
-            elif apart * scale >= near and arrived >= 0:
-                if node.time <= until:
-                    met, parted, width = arrived, node.time, scale
-                arrived = -1.0
-    return (met, parted, width) if arrived != met else (-1.0, -1.0, 0.0)
+            scale, gap = math.sqrt(ours.width * theirs.width), abs(ours.omega - theirs.omega)
+            if (gap - 0.4 * abs(ours.chirp - theirs.chirp) * node.width) * scale < _TANGLED:
+                closest, least = (node.time, gap) if gap < least else (closest, least)
+            elif least < math.inf:
+                meeting, least = (closest, node.time, scale) if node.time <= until else meeting, math.inf
+    return meeting
 
 
 @entry
-def exchange(tracks: Tracks, before: Tracks, one: int, other: int, start: float, stop: float) -> bool:
+def exchange(
+    tracks: Tracks, before: Tracks, one: int, other: int, met: float, closest: float, parted: float
+) -> bool:
     """Give each of two tracks the other's future."""
     for head, tail in ((one, other), (other, one)):
-        graft(before.rows[head], nodes_of(before, head), start, tracks, tail, stop)
+        # Whole turns of phase are matched where the ridges are closest. The nodes about there have each
+        # taken some of the other mode, and would hold the refinement to that.
+        graft(before.rows[head], nodes_of(before, head), closest, tracks, tail, closest)
+        nodes, count = nodes_of(tracks, tail), 0
+        for index in range(len(nodes)):
+            nodes[count] = nodes[index]
+            count += index in (0, len(nodes) - 1) or not met < nodes[index].time < parted
+        tracks.rows[tail].count = count
     return True

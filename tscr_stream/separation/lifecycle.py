@@ -8,7 +8,18 @@ from tscr_stream._entries import entry
 from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Indices
 from tscr_stream.separation.plan import Plan
-from tscr_stream.separation.tracks import CLOSED, ENDED, FREE, LIVE, UNNAMED, Tracks, cut, nodes_of, release, strength
+from tscr_stream.separation.tracks import (
+    CLOSED,
+    ENDED,
+    FREE,
+    LIVE,
+    UNNAMED,
+    Tracks,
+    cut,
+    nodes_of,
+    release,
+    strength,
+)
 from tscr_stream.separation.worth import ROUGH
 
 _CONFIRM_MARGIN = 6.5  # log-likelihood, over the log of the cells searched
