@@ -154,7 +154,7 @@ def _far_apart(nodes: Records, others: Records) -> bool:
 
 @lean
 def _last_meeting(nodes: Records, others: Records, until: float) -> tuple[float, float, float]:
-    """When two ridges were closest in their last meeting before `until`, when they parted, and their width."""
+    """Of the last meeting to end by `until`: when the ridges were closest, when they parted, their width."""
     meeting, closest, least = (-1.0, -1.0, 0.0), -1.0, math.inf
     for node in nodes if len(nodes) > len(others) else others:
         if max(nodes[0].time, others[0].time) + node.width < node.time < min(nodes[-1].time, others[-1].time):
