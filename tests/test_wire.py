@@ -19,7 +19,7 @@ EVENTS = [
     Birth(5, 3, 50.0),
     End(105, 3),
     Gap(7, 20, "overrun"),
-    Health(start=9, state="running", modes=2, lost=20, backlog=0.5, load=0.25),
+    Health(start=9, state="running", modes=2, lost=20, backlog=0.5, load=0.25, shedding="search"),
     Spectrum(start=4, hop=2, low=10.0, step=0.5, levels=np.arange(6, dtype="f4").reshape(2, 3)),
 ]
 

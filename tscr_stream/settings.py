@@ -115,7 +115,9 @@ class Settings(BaseModel):
     center: Number | None = None
     channel: Column | None = None
     time_column: Column | None = None
-    time_unit: Annotated[Literal["s", "ms", "us", "ns", "min", "h"], BeforeValidator(_word)] | None = None
+    time_unit: Annotated[Literal["s", "ms", "us", "ns", "min", "h", "d"], BeforeValidator(_word)] | None = (
+        None
+    )
     decimal: Annotated[Literal["point", "comma"], BeforeValidator(_word)] | None = None
     key: Text | None = None
     gain: Number | None = None

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
-from tscr_stream.events import Birth, End, Event, Gap, Health, Residual, Spectrum, State, Stream
+from tscr_stream.events import Birth, End, Event, Gap, Health, Residual, Shedding, Spectrum, State, Stream
 from tscr_stream.mode import TRUST, Mode, Ridge
 
 VERSION = 1
@@ -196,6 +196,7 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
                 lost=_count(header["lost"]),
                 backlog=_number(header["backlog"]),
                 load=_number(header["load"]),
+                shedding=cast(Shedding, str(header["shedding"])),
             )
 
 

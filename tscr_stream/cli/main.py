@@ -42,7 +42,7 @@ _source_options = _options(
     click.option("--center", metavar="HZ", help="The radio frequency that 0 Hz stands for."),
     click.option("--channel", metavar="N|NAME", help="The channel or column to use, from 1 or by name."),
     click.option("--time-column", metavar="N|NAME", help="A table's column of times, or none."),
-    click.option("--time-unit", metavar="UNIT", help="The unit of those times: s, ms, us, ns, min or h."),
+    click.option("--time-unit", metavar="UNIT", help="The unit of those times: s, ms, us, ns, min, h or d."),
     click.option("--decimal", metavar="MARK", help="A table's decimal mark: point or comma."),
     click.option("--key", metavar="TEXT", help="Take only the ZeroMQ messages with this key."),
     click.option("--gain", metavar="DB", help="The gain of an rtl_tcp radio.  [automatic]"),

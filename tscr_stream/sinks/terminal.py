@@ -149,6 +149,7 @@ class TerminalView:
         if self._total:
             status += f" of {self._total / stream.rate:.1f}"
         status += f"  {health.state}  modes {len(alive)}  load {health.load:.0%}  lost {health.lost:,}"
+        status += f"  shedding {health.shedding}" * (health.shedding != "none")
         bar = [ProgressBar(self._total, self._position, width=60)] if self._total else []
         return Group(Text(status), table, *bar)
 

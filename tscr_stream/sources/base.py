@@ -108,15 +108,10 @@ class StoredSource(Source):
         """The samples from the start, in blocks of bounded size."""
 
     def run(self, feed: Feed) -> None:
-        try:
-            for block in self.blocks():
-                feed.write(block)
-                if feed.stopped():
-                    return
-        except OSError as error:
-            raise UserError(
-                f"cannot read {self.info.name} any further ({error.strerror}): check that it is still there"
-            ) from None
+        for block in self.blocks():
+            feed.write(block)
+            if feed.stopped():
+                return
 
 
 @dataclass(frozen=True, slots=True)

@@ -30,10 +30,8 @@ def hdf5_variables(path: Path) -> Iterator[Variable]:
 
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
-    try:
-        import h5py
-    except ImportError:
-        raise UserError(f"{path} is a version 7.3 file: pip install h5py, or save it with -v7") from None
+    import h5py  # late, as few files need it
+
     try:
         with path.open("rb") as raw, h5py.File(raw, "r") as file:
             yield file
