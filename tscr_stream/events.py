@@ -29,7 +29,7 @@ class Stream:
 
     `epoch` is the Unix time of sample 0, or 0 for a source with no clock. `band`, and the frequencies in
     events, are offsets from `center`: add it in float64 to show them. `rate` never changes within a run;
-    `center` does, after a `retune` gap.
+    `center`, `band` and `latency` may, after a `retune` or `settings` gap.
     """
 
     name: str
@@ -78,8 +78,8 @@ class End:
 class Gap:
     """A break that ends every mode, and the samples that were not processed there.
 
-    `reason` is `retune` or one of `_CAUSES`. After a retune, events come with a `Stream` that has the new
-    centre. `count` may be 0 there, and where a loss falls between two samples of a tuned stream.
+    `reason` is `retune`, `settings` or one of `_CAUSES`. After the first two, events come with a new
+    `Stream`. `count` may be 0 there, and where a loss falls between two samples of a tuned stream.
     """
 
     start: int
@@ -90,6 +90,8 @@ class Gap:
         """Where it is, why, and what to do about it."""
         if self.reason == "retune":
             return f"the source was retuned at {self.start / stream.rate:.9g} s, which ends every mode"
+        if self.reason == "settings":
+            return f"the settings were changed at {self.start / stream.rate:.9g} s, which ends every mode"
         cause = _CAUSES.get(self.reason, self.reason)
         lost = counted(self.count, "sample") if self.count else "less than a sample"
         return f"lost {lost} at {self.start / stream.rate:.9g} s: {cause}"

@@ -1,6 +1,7 @@
 """The settings of a run, from flags and a config file, which use the same names."""
 
 import difflib
+import json
 import math
 import os
 import re
@@ -137,15 +138,21 @@ class Settings(BaseModel):
     curve_allow: Annotated[tuple[Text, ...], BeforeValidator(_several)] | None = None
     out: Text | None = None
     save_input: bool = False
+    plot: Text | None = None
     raw: Text | None = None
     raw_mode: Annotated[int | Literal["strongest"], BeforeValidator(_mode)] | None = None
     gui: bool = False
 
 
-def load_settings(flags: Mapping[str, object], config: str | Path | None = None) -> Settings:
-    """The settings of a config file or a preset, overridden by the flags that are not None."""
+def gather(flags: Mapping[str, object], config: str | Path | None = None) -> dict[str, Any]:
+    """The values of a config file or a preset, overridden by the flags that are not None. Unchecked."""
     given = {name: value for name, value in flags.items() if value not in (None, ())}
-    values = (_read_config(_locate(config)) if config else {}) | given
+    return (_read_config(_locate(config)) if config else {}) | given
+
+
+def load_settings(flags: Mapping[str, object], config: str | Path | None = None) -> Settings:
+    """What `gather` finds, checked."""
+    given, values = gather(flags), gather(flags, config)
     if "source" not in values:
         raise UserError("no source is given: name a file, `-`, `demo`, `mic` or `zmq-sub:ENDPOINT`")
     try:
@@ -157,6 +164,14 @@ def load_settings(flags: Mapping[str, object], config: str | Path | None = None)
         where = flag if name in given else f"{config}: {name}"
         demand = re.sub("^(Value error, |Input )", "", problem["msg"]).split(", unable to")[0]
         raise UserError(f"{where} {demand}, not {values[name]!r}") from None
+
+
+def config_text(settings: Settings) -> str:
+    """A config file that repeats these settings, less the outputs that a second run would collide with."""
+    values = settings.model_dump(exclude_defaults=True, exclude={"out", "save_input", "plot"})
+    # JSON's strings, numbers, booleans and lists are TOML's too.
+    lines = (f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in values.items())
+    return f"version = {CONFIG_VERSION}\n{''.join(lines)}"
 
 
 def presets() -> dict[str, Path]:

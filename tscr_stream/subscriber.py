@@ -40,6 +40,11 @@ class Subscription:
         self._link = Link(endpoint, topics, keys or {})
         self.endpoint = self._link.endpoint
 
+    @property
+    def connected(self) -> bool:
+        """Whether a publisher was there at the last `receive`."""
+        return self._link.connected
+
     def receive(self, timeout: float) -> wire.Message | None:
         """The next message, gaps and health included, or None if none comes within `timeout` seconds."""
         if (frames := self._link.receive(timeout)) is None:

@@ -1,11 +1,12 @@
-"""`python -m tscr_gui ENDPOINT [CURVE_SECRET CURVE_SERVER]`, which `tscr view` and `--gui` run."""
+"""`python -m tscr_gui OPTIONS`, which `tscr view` and `--gui` run. The options are a JSON object."""
 
+import json
 import signal
 import sys
 
-# Set before the slow imports: the window has nothing to save, so Ctrl-C simply ends it.
+# Set before the slow imports, so that Ctrl-C simply ends it.
 signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-from tscr_gui.launch import launch  # noqa: E402
+from tscr_gui.launch import Options, launch  # noqa: E402
 
-sys.exit(launch(*sys.argv[1:]))
+sys.exit(launch(Options(**json.loads(sys.argv[1]))))

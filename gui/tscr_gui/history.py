@@ -1,128 +1,119 @@
-"""The recent past of one stream, in the form in which it is drawn. It is bounded, and needs no Qt."""
+"""The recent past of one live stream. It is bounded in time and in bytes."""
 
 import math
-from dataclasses import dataclass, field
+from bisect import bisect_right
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tscr_stream.events import Event, Gap, Health, Spectrum, Stream
+from tscr_gui.past import Past, Samples
+from tscr_stream.display.picture import Floats, Sheet
+from tscr_stream.display.scene import Scene
+from tscr_stream.display.spectrogram import Follower
+from tscr_stream.events import Event, Gap, Health, Residual, Spectrum, Stream
 from tscr_stream.mode import Mode
 
-LATENCIES_SHOWN = 20
-RIDGE_POINTS = 600  # across the whole span
-MOST_COLUMNS = 2048
-MOST_TRACES = 300
-MOST_GAPS = 100
+LATENCIES_KEPT = 600
+MOST_BYTES = 2**27  # of waveforms; the ridges and the pictures outlast them
+MOST_SHEETS = 1000
 
-# Okabe and Ito's colours, which most colour-blind people can tell apart, then others that show on grey.
-COLOURS = (
-    *("#E69F00", "#56B4E9", "#00C08B", "#F0E442", "#E07BC0", "#F2542D"),
-    *("#4D7CFF", "#A6E22E", "#B48CFF", "#FFFFFF", "#FF9DA7", "#C49A6C"),
-)
+_RESIDUAL = -1  # its place among the modes' ids
+_SHORT_RUN = 2**10  # samples; shorter runs are joined, so that their overhead stays small
 
 
-@dataclass(slots=True, eq=False)
-class Trace:
-    """One mode: its ridge in seconds and Hz, and the last samples of its waveform."""
+class History(Past):
+    """Takes one stream's events, in the order of the wire."""
 
-    id: int
-    colour: str
-    stop: int = 0
-    ended: bool = False
-    amplitude: float = 0.0
-    times: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
-    frequencies: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
-    waveform: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
-
-
-class History:
-    """What the window knows of one stream. Times are seconds from its first sample."""
-
-    def __init__(self, stream: Stream) -> None:
-        self.stream = stream
-        self.span = LATENCIES_SHOWN * stream.latency
-        self.now = 0.0
-        self.traces: dict[int, Trace] = {}
-        self.gaps: list[Gap] = []
+    def __init__(self, stream: Stream, start: int = 0) -> None:
+        self.scene = Scene(stream, start / stream.rate)
+        self.settled, self.growing = self.scene.start, True
         self.health: Health | None = None
-        self.picture: Spectrum | None = None  # NaN where no column came
-        # Enough for the highest frequency to make 60 cycles.
-        cycles = 60 * stream.rate / max(map(abs, stream.band))
-        self.waveform_samples = round(min(max(cycles, 256), 2**16))
-        self._stride = max(1, round(self.span * stream.rate / RIDGE_POINTS))
+        self.bytes = 0
+        self._runs: dict[int, list[tuple[int, Samples]]] = {}
+        self._type = np.complex64 if stream.iq else np.float32
+        self._spectrogram = Follower()
 
-    def add(self, event: Event) -> None:
+    def add(self, stream: Stream, event: Event) -> None:
+        scene = self.scene
+        scene.follow(stream, scene.breaks[-1].stop if scene.breaks else scene.start)
         match event:
-            case Mode() if len(event.samples):
-                self._extend(event)
-            case Mode() if event.id in self.traces:
-                self.traces[event.id].ended = event.last
-            case Spectrum() if event.levels.size and event.hop > 0:
-                self._scroll(event)
+            case Mode():
+                scene.add_piece(event)
+                self._keep(event.id, event.start, event.samples)
+            case Residual():
+                self._keep(_RESIDUAL, event.start, event.samples)
+                self.settled = (event.start + len(event.samples)) / stream.rate
+                if columns := self._spectrogram.push(stream, event):
+                    scene.residual.add(Sheet.of(stream, columns))
+            case Spectrum() if event.levels.size and event.hop > 0 and event.step > 0:
+                scene.input.add(Sheet.of(stream, event))
             case Gap():
-                self.gaps = [*self.gaps[1 - MOST_GAPS :], event]
+                scene.add_gap(event)
             case Health():
-                self.health = event
-                self.now = max(self.now, event.start / self.stream.rate)
+                self.health, self.growing = event, event.state in ("waiting", "running")
                 self._forget()
+        scene.end = max(scene.end, scene.input.end, self.settled)
+        self.version += 1
 
-    def current(self) -> list[Trace]:
-        """The modes that reach the newest sample delivered."""
-        newest = max((trace.stop for trace in self.traces.values()), default=0)
-        if newest / self.stream.rate < self.now - 2 * self.stream.latency:
-            return []
-        slack = self.stream.latency * self.stream.rate
-        return [t for t in self.traces.values() if t.stop >= newest - (0 if t.ended else slack)]
+    def held(self, id: int) -> range:
+        runs = self._runs.get(id)
+        return range(runs[0][0], runs[-1][0] + len(runs[-1][1])) if runs else range(0)
 
-    def _extend(self, piece: Mode) -> None:
-        rate = self.stream.rate
-        if piece.id not in self.traces:
-            self._forget()
-            self.traces[piece.id] = Trace(piece.id, self._free_colour(), stop=piece.start)
-        trace = self.traces[piece.id]
-        at = np.arange(-piece.start % self._stride, len(piece.samples), self._stride)
-        if not len(trace.times):
-            at = np.union1d([0], at)
-        times, frequencies = (piece.start + at) / rate, piece.frequency[at] + np.float64(self.stream.center)
-        if piece.start != trace.stop:  # pieces were missed: break the line, and start the waveform afresh
-            times, frequencies = np.r_[piece.start / rate, times], np.r_[math.nan, frequencies]
-            trace.waveform = trace.waveform[:0]
-        trace.times = np.concatenate([trace.times, times])[-RIDGE_POINTS - 2 :]
-        trace.frequencies = np.concatenate([trace.frequencies, frequencies])[-RIDGE_POINTS - 2 :]
-        keep = self.waveform_samples
-        trace.waveform = np.concatenate([trace.waveform, piece.samples[-keep:].real])[-keep:]
-        trace.amplitude = float(np.abs(piece.samples[-keep:]).max())
-        trace.stop, trace.ended = piece.stop, piece.last
-        self.now = max(self.now, piece.stop / rate)
+    def wave(self, id: int, start: int, stop: int) -> Samples:
+        return self._added(np.zeros(stop - start, self._type), id, start)
 
-    def _free_colour(self) -> str:
-        """The colour with the fewest living modes, and of those the one unused for longest."""
+    def signal(self, start: int, stop: int) -> Samples:
+        samples = self._added(np.zeros(stop - start, self._type), _RESIDUAL, start)
+        for id in self._runs.keys() - {_RESIDUAL}:
+            self._added(samples, id, start)
+        held = self.held(_RESIDUAL)
+        samples[: max(0, held.start - start)] = samples[max(0, held.stop - start) :] = math.nan
+        return samples
 
-        def use(colour: str) -> tuple[int, int]:
-            wearers = [trace for trace in self.traces.values() if trace.colour == colour]
-            return sum(not t.ended for t in wearers), max((t.stop for t in wearers), default=-1)
+    def ridge(self, id: int) -> Floats:
+        trace = self.scene.traces.get(id)
+        return trace.points if trace else np.zeros((0, 0))
 
-        return min(COLOURS, key=use)
+    def _added(self, samples: Samples, id: int, start: int) -> Samples:
+        runs, stop = self._runs.get(id, []), start + len(samples)
+        for index in range(max(0, bisect_right(runs, start, key=lambda run: run[0]) - 1), len(runs)):
+            origin, run = runs[index]
+            if origin >= stop:
+                break
+            if (low := max(start, origin)) < (high := min(stop, origin + len(run))):
+                samples[low - start : high - start] += run[low - origin : high - origin]
+        return samples
+
+    def _keep(self, id: int, start: int, samples: Samples) -> None:
+        if not len(samples):
+            return
+        kept = np.ascontiguousarray(samples if self.scene.stream.iq else samples.real, self._type)
+        runs = self._runs.setdefault(id, [])
+        if runs and len(runs[-1][1]) < _SHORT_RUN and self.held(id).stop == start:
+            runs[-1] = runs[-1][0], np.concatenate([runs[-1][1], kept])
+        else:
+            runs.append((start, kept))
+        self.bytes += kept.nbytes
+        while self.bytes > MOST_BYTES:
+            oldest = min(runs[0][0] for runs in self._runs.values())
+            self._drop_samples(oldest + max(1, (start - oldest) // 32), partly=True)
+
+    def _drop_samples(self, before: int, *, partly: bool = False) -> None:
+        for id, runs in list(self._runs.items()):
+            old = bisect_right(runs, before, key=lambda run: run[0] + (0 if partly else len(run[1])))
+            self.bytes -= sum(samples.nbytes for _, samples in runs[:old])
+            if old == len(runs):
+                del self._runs[id]
+            elif old:  # a new list, as another thread may be reading the old one
+                self._runs[id] = runs[old:]
 
     def _forget(self) -> None:
-        oldest = (self.now - self.span) * self.stream.rate
-        recent = sorted((t for t in self.traces.values() if t.stop >= oldest), key=lambda t: t.stop)
-        self.traces = {trace.id: trace for trace in recent[1 - MOST_TRACES :]}
-        self.gaps = [gap for gap in self.gaps if gap.start + gap.count >= oldest]
-
-    def _scroll(self, new: Spectrum) -> None:
-        columns = min(math.ceil(self.span * self.stream.rate / new.hop) + 1, MOST_COLUMNS)
-        count, bins = new.levels.shape
-        start = new.start + (count - columns) * new.hop
-        levels = np.full((columns, bins), np.nan, np.float32)
-        old = self.picture
-        if (
-            old
-            and old.levels.shape == levels.shape
-            and 0 < (shift := (start - old.start) // new.hop) < columns
-        ):
-            levels[:-shift] = old.levels[shift:]
-        levels[-count:] = new.levels[-columns:]
-        self.picture = Spectrum(start=start, hop=new.hop, low=new.low, step=new.step, levels=levels)
-        self.now = max(self.now, (new.start + (count - 1) * new.hop) / self.stream.rate)
+        scene = self.scene
+        start = scene.start = max(scene.start, scene.end - LATENCIES_KEPT * scene.stream.latency)
+        for picture in (scene.input, scene.residual):
+            picture.sheets = [sheet for sheet in picture.sheets[-MOST_SHEETS:] if sheet.end > start]
+        scene.traces = {id: trace for id, trace in scene.traces.items() if trace.stop > start}
+        scene.breaks = [gap for gap in scene.breaks if gap.stop >= start]
+        for trace in scene.traces.values():
+            if trace.born < start:
+                trace.forget(start)
+        self._drop_samples(math.floor(start * scene.stream.rate))

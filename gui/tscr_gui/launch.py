@@ -1,8 +1,11 @@
 """Starts Qt, or says on the last line of standard error why it cannot."""
 
 import ctypes
+import io
 import os
 import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 DEBIAN_PACKAGES = (
@@ -13,7 +16,25 @@ DEBIAN_PACKAGES = (
 )
 
 
-def launch(endpoint: str, curve_secret: str = "", curve_server: str = "") -> int:
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Options:
+    """What the window starts with.
+
+    Attributes:
+        endpoint, keys: A pipeline to watch, and the files of `--curve-secret` and `--curve-server`.
+        folder: A saved run to browse.
+        steers: Whether the process that started it runs pipelines for it.
+        offers: Whether to offer sources at once.
+    """
+
+    endpoint: str | None = None
+    keys: Sequence[str | None] = (None, None)
+    folder: str | None = None
+    steers: bool = False
+    offers: bool = False
+
+
+def launch(options: Options) -> int:
     """Show the window until it is closed, and return the exit status."""
     try:
         from PySide6 import QtCore, QtWidgets
@@ -33,9 +54,11 @@ def launch(endpoint: str, curve_secret: str = "", curve_server: str = "") -> int
     QtCore.qInstallMessageHandler(None)
 
     from tscr_gui.window import Window
-    from tscr_stream.curve import client_options
+    from tscr_stream.control import Channel
 
-    window = Window(endpoint, client_options(curve_secret, curve_server))
+    # Unbuffered, as Python cannot shut down while a thread waits inside a buffered file.
+    channel = Channel(io.FileIO(os.dup(0)), io.FileIO(os.dup(1), "w")) if options.steers else None
+    window = Window(options, channel, QtCore.QSettings("tscr", "window"))
     window.show()
     return application.exec()
 

@@ -1,101 +1,113 @@
-"""The scrolling time-frequency picture, with the ridges over it."""
+"""The scrolling time-frequency picture, with the ridges over it, and its colour bar."""
 
-from typing import Any
+import math
 
 import numpy as np
-import pyqtgraph as pg
-from numpy.typing import NDArray
 
-from tscr_gui.history import History
-from tscr_stream.events import Spectrum
+from tscr_gui import ticks
+from tscr_gui.frame import Frame
+from tscr_gui.pane import Pane, tint
+from tscr_gui.view import View
+from tscr_stream.display.picture import NOTHING, PER_DB, Levels, Picture, automatic_levels
+from tscr_stream.display.traces import FREQUENCY, INK, TIME
 
-AXIS_WIDTH = 90  # fixed, so that the plots line up
-
-_DEEPEST_DB = 70
-_SHALLOWEST_DB = 25
-# Grey that stops short of white, so that every ridge's colour stands out on it.
-_GREYS = np.linspace(0, 135, 256).astype(np.uint8).repeat(3).reshape(256, 3)
+_LABELLED = 16  # modes
+_EASING = 0.3  # of automatic levels, so that the picture does not flicker
+_LEVELLING = 8  # frames from one look at the levels to the next
 
 
-class PicturePlot:
-    """Draws a `History`. The mouse zooms and pans in frequency."""
+class Raster:
+    """A picture at the screen's scale. Its columns are fixed in time, so scrolling samples only new ones."""
 
-    def __init__(self, plot: Any) -> None:
-        self.plot = plot
-        plot.setLabel("left", "Frequency", units="Hz")
-        plot.setLabel("bottom", "Time (s)")
-        plot.getAxis("bottom").enableAutoSIPrefix(False)
-        plot.getAxis("left").setWidth(AXIS_WIDTH)
-        plot.setMouseEnabled(x=False, y=True)
-        plot.disableAutoRange()
-        self._image = pg.ImageItem(axisOrder="col-major")
-        self._image.setLookupTable(_GREYS)
-        plot.addItem(self._image)
-        self.ridges: dict[int, Any] = {}
-        self._drawn_to: dict[int, int] = {}
-        self._gaps: list[Any] = []
-        self._history: History | None = None
-        self._levels: NDArray[Any] | None = None
+    def __init__(self) -> None:
+        self.cells: Levels = np.zeros((0, 0), np.int16)
+        self.first = self._known = 0
+        self._made_for: object = None
 
-    def draw(self, history: History) -> None:
-        if history is not self._history:
-            self._begin(history)
-        right = max(history.now, history.span)
-        self.plot.setXRange(right - history.span, right, padding=0)
-        if history.picture:
-            self._draw_picture(history, history.picture)
-        self._draw_ridges(history)
-        self._draw_gaps(history)
-
-    def _begin(self, history: History) -> None:
-        self._history, self._levels = history, None
-        self._image.clear()
-        for ridge in self.ridges.values():
-            self.plot.removeItem(ridge)
-        self.ridges, self._drawn_to = {}, {}
-        low, high = (history.stream.center + edge for edge in history.stream.band)
-        self.plot.setLimits(yMin=low, yMax=high)
-        self.plot.setYRange(low, high, padding=0)
-
-    def _draw_picture(self, history: History, picture: Spectrum) -> None:
-        known = picture.levels[::-8]
-        known = known[np.isfinite(known)]
-        if not len(known):
-            return
-        floor, top = np.median(known), known.max()
-        wanted = np.array([np.clip(floor, top - _DEEPEST_DB, top - _SHALLOWEST_DB), top])
-        # Eased, so that the picture does not flicker.
-        self._levels = wanted if self._levels is None else 0.8 * self._levels + 0.2 * wanted
-        black, white = self._levels.tolist()
-        shades = np.fmin(np.fmax((picture.levels - black) * (255 / (white - black)), 0), 255)
-        self._image.setImage(shades.astype(np.uint8), autoLevels=False, levels=None)
-        columns, bins = picture.levels.shape
-        rate, center = history.stream.rate, history.stream.center
-        self._image.setRect(
-            (picture.start - picture.hop / 2) / rate,
-            center + picture.low - picture.step / 2,
-            columns * picture.hop / rate,
-            bins * picture.step,
+    def update(self, picture: Picture, view: View, width: int, height: int) -> None:
+        step = view.span / width
+        first, made_for = (
+            math.floor(view.left / step),
+            (picture, step, view.low, view.high, view.log, width, height),
         )
+        shift, kept = first - self.first, self.cells[:0]
+        if made_for == self._made_for and shift >= 0:
+            kept = self.cells[shift : max(shift, self._known - self.first)]
+        if len(kept) <= width:
+            fresh = picture.sample(
+                step * np.arange(first + len(kept), first + width + 2.0), view.edges(height)
+            )
+            self.cells = np.concatenate([kept, fresh]) if len(kept) else fresh
+        self.first, self._made_for = first, made_for
+        self._known = math.floor(max(picture.end, view.left) / step) - 1
 
-    def _draw_ridges(self, history: History) -> None:
-        for gone in self.ridges.keys() - history.traces.keys():
-            self.plot.removeItem(self.ridges.pop(gone))
-            del self._drawn_to[gone]
-        for trace in history.traces.values():
-            if trace.id not in self.ridges:
-                self.ridges[trace.id] = pg.PlotCurveItem(pen=pg.mkPen(trace.colour, width=2))
-                self.plot.addItem(self.ridges[trace.id])
-            if self._drawn_to.get(trace.id) != trace.stop:
-                self.ridges[trace.id].setData(trace.times, trace.frequencies, connect="finite")
-                self._drawn_to[trace.id] = trace.stop
 
-    def _draw_gaps(self, history: History) -> None:
-        while len(self._gaps) > len(history.gaps):
-            self.plot.removeItem(self._gaps.pop())
-        while len(self._gaps) < len(history.gaps):
-            self._gaps.append(pg.LinearRegionItem(movable=False, brush=(200, 40, 40, 70), pen=(200, 40, 40)))
-            self.plot.addItem(self._gaps[-1])
-        rate = history.stream.rate
-        for region, gap in zip(self._gaps, history.gaps, strict=True):
-            region.setRegion((gap.start / rate, (gap.start + gap.count) / rate))
+class PicturePane(Pane):
+    """`levels` are the decibels now shown as black and as brightest."""
+
+    def __init__(self) -> None:
+        tip = (
+            "Wheel: zoom in time. Ctrl+wheel: in frequency. Drag: scroll. Click: select, and pin the cursor."
+        )
+        super().__init__(tip, bottom=True)
+        self.bar = Pane("The level of a tone that would look like this; 0 dB is an amplitude of 1.", left=5)
+        self.bar.widget.setFixedWidth(5 * self.letter + self.line + 30)
+        self.levels = -80.0, 0.0
+        self._input, self._residual = Raster(), Raster()
+        self._frames = 0
+
+    def draw(self, frame: Frame) -> None:
+        view, scene, (width, height) = frame.view, frame.past.scene, self.size
+        self._input.update(scene.input, view, width, height)
+        raster = self._residual if view.residual else self._input
+        if view.residual:
+            raster.update(scene.residual, view, width, height)
+        self._level(view, eased=frame.past.growing and not view.paused)
+        black, white = (PER_DB * level for level in self.levels)
+        shades = (
+            ((raster.cells - np.float32(black)) * np.float32(255 / (white - black)))
+            .clip(1, 255)
+            .astype(np.uint8)
+        )
+        shades[raster.cells == NOTHING] = 0
+        start = frame.across(raster.first * view.span / width)
+        self.clear()
+        self.image(shades, (start, start + 1 + 1 / width))
+        frame.draw_ridges(
+            self, lambda points: view.height(points[FREQUENCY]), weight=1 if view.residual else 2
+        )
+        frame.draw_marks(self, named=True)
+        if view.cursor and view.cursor[1] is not None:
+            self.lines([0, 1], [view.height(view.cursor[1])] * 2, tint(INK, 0.6), dotted=True)
+        self._label(frame)
+        self.set_axis(
+            "left", *ticks.frequencies(view, view.stream(frame.past).center, height / (2 * self.line))
+        )
+        frame.set_time_axis(self)
+
+    def _label(self, frame: Frame) -> None:
+        labels = [(0.0, 1.0, "Residual", tint(INK))] if frame.view.residual else []
+        for trace in frame.strongest(_LABELLED):
+            last = frame.points[trace.id][:, -1]
+            if 0 <= (up := float(frame.view.height(last[FREQUENCY]))) <= 1:
+                colour = tint(trace.colour, frame.opacity(trace.id == frame.view.selected))
+                labels.append((frame.across(last[TIME]), up, str(trace.id), colour))
+        self.labels(labels)
+
+    def _level(self, view: View, *, eased: bool) -> None:
+        # The residual is shown on the input's scale, so that what was taken out can be judged.
+        self._frames += 1
+        if view.levels:
+            self.levels = view.levels
+        elif not (eased and self._frames % _LEVELLING) and (wanted := automatic_levels(self._input.cells)):
+            far = max(abs(new - old) for new, old in zip(wanted, self.levels, strict=True))
+            if (share := 1.0 if not eased or far > 12 else _EASING if far > 1 else 0.0) > 0:
+                black, white = (
+                    old + share * (new - old) for new, old in zip(wanted, self.levels, strict=True)
+                )
+                self.levels = black, white
+        scale = ticks.even(*self.levels, self.bar.size[1] / (2.5 * self.line))
+        if (scale, "Level (dB)") != self.bar.ticks.get("left") or not eased:
+            self.bar.set_axis("left", scale, "Level (dB)")
+            self.bar.clear()
+            self.bar.image(np.arange(1, 256).astype(np.uint8)[None])

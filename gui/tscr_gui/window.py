@@ -1,106 +1,202 @@
-"""The window: a subscriber that draws."""
+"""The window: puts the parts together, and drives them from one timer."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 
-import pyqtgraph as pg
-from PySide6 import QtCore, QtGui, QtWidgets
+from PySide6.QtCore import QByteArray, QSettings, QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QMainWindow, QStackedWidget, QToolBar, QVBoxLayout, QWidget
 
-from tscr_gui.history import History
-from tscr_gui.picture import PicturePlot
-from tscr_gui.waveforms import WaveformPlot
+from tscr_gui import commands
+from tscr_gui.attachment import Attachment
+from tscr_gui.bars import LevelsBar, SettingsBar
+from tscr_gui.board import Board
+from tscr_gui.chooser import Chooser
+from tscr_gui.health import HealthBar, explain
+from tscr_gui.launch import Options
+from tscr_gui.tasks import Tasks
+from tscr_gui.view import suits_log
+from tscr_gui.widgets import STYLE, darken, plain_label, say
+from tscr_stream.control import Channel, Note
 from tscr_stream.errors import UserError
-from tscr_stream.mode import Ridge
-from tscr_stream.subscriber import Subscription
 from tscr_stream.text import printable
-from tscr_stream.wire import Message
 
-_FRAME_MS = 40
-_READING_SECONDS = 0.1  # the longest that a flood of messages may hold up a frame
-_QUIET_SECONDS = 3.0
+FRAME_MS = 28
+
+_SLOW_FRAMES = 4  # labels and buttons are brought up to date once in so many
+_NOTICE_SECONDS = {False: 10, True: 30}  # by whether it is a problem
 
 
-class Window(QtWidgets.QMainWindow):
-    """Shows the first stream heard at an endpoint, and starts afresh when the pipeline does or retunes."""
+class Window(QMainWindow):
+    """`channel` leads to the process that runs its pipelines, if any. `memory` keeps the layout."""
 
-    def __init__(self, endpoint: str, keys: Mapping[int, bytes] | None = None) -> None:
+    def __init__(self, options: Options, channel: Channel | None, memory: QSettings) -> None:
+        darken()
         super().__init__()
-        self.history: History | None = None
-        self._run = ""
-        self._heard = 0.0
-        self._problem = ""
+        self.attachment, self._memory = Attachment(options, channel), memory
+        self.board, self.chooser, self.health = Board(), Chooser(), HealthBar()
+        self.settings, self.levels = SettingsBar(), LevelsBar(self.board.view)
+        self.notice, self.pages = plain_label(wrapped=True), QStackedWidget()
+        self.tasks = Tasks(self.board, self.attachment, self.tell)
+        self.toolbar = QToolBar("Commands")
+        self.commands = commands.install(self, self.toolbar)
+        self._frames, self._notice_ends, self._greeting = 0, math.inf, options.offers
+        self._lay_out()
+        self._recall()
 
-        canvas = pg.GraphicsLayoutWidget()
-        canvas.setBackground("#101214")
-        canvas.ci.setContentsMargins(6, 14, 18, 6)
-        self.picture = PicturePlot(canvas.addPlot(row=0, col=0))
-        self.waveforms = WaveformPlot(canvas.addPlot(row=1, col=0))
-        for row, (plot, share) in enumerate([(self.picture.plot, 7), (self.waveforms.plot, 3)]):
-            canvas.ci.layout.setRowStretchFactor(row, share)
-            plot.setMenuEnabled(False)
-            plot.hideButtons()
-            for side in ("left", "bottom"):
-                plot.getAxis(side).setTextPen("#d0d0d0")
-        self.setCentralWidget(canvas)
-        self.status = QtWidgets.QLabel()
-        self.status.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-        self.status.setMinimumWidth(1)  # a long line must not widen the window
-        self.statusBar().addWidget(self.status, 1)
-        self.setWindowTitle("tscr")
-        self.resize(QtCore.QSize(1280, 800).boundedTo(self.screen().availableSize()))
-
-        self._subscription = Subscription(endpoint, ["mode", "gap", "health", "spectrum"], keys=keys)
-        self._timer = QtCore.QTimer(self)
+        self.chooser.opened.connect(lambda flags: self.attachment.ask("open", **flags))
+        self.chooser.watched.connect(partial(self._attach, self.attachment.watch))
+        self.chooser.browsed.connect(partial(self._attach, self.attachment.browse))
+        self.settings.applied.connect(self._apply)
+        if options.folder:
+            self._attach(self.attachment.browse, options.folder)
+        elif options.endpoint:
+            self._attach(self.attachment.watch, options.endpoint)
+        if options.offers:
+            self.offer()
+        else:
+            self.board.setFocus()
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._refresh)
-        self._timer.start(_FRAME_MS)
-        self._refresh()
+        self._timer.start(FRAME_MS)
+        self._describe()
 
-    def closeEvent(self, event: QtGui.QCloseEvent) -> None:
+    def tell(self, text: str, problem: bool = False) -> None:
+        self.notice.setProperty("problem", problem)
+        self.notice.style().polish(self.notice)
+        say(self.notice, text)
+        self._notice_ends = time.monotonic() + _NOTICE_SECONDS[problem]
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        """Do something, and show the user's mistake if it fails."""
+        try:
+            action()
+        except UserError as error:
+            self.tell(str(error), True)
+
+    def offer(self) -> None:
+        self.attachment.ask("devices")
+        self._turn_to(self.chooser)
+
+    def escape(self) -> None:
+        self.tell("")
+        self.settings.revert()
+        if self.pages.currentWidget() is self.board:
+            self.board.view.selected = self.board.view.pinned = None
+        self._turn_to(self.board)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
         self._timer.stop()
-        self._subscription.close()
+        self._memory.setValue("geometry", self.saveGeometry())
+        self._memory.setValue("log", int(self.board.view.wants_log))
+        if self.board.past:  # otherwise the panes may never have been laid out
+            for name, splitter in self.board.splitters.items():
+                self._memory.setValue(name, splitter.saveState())
+        self._memory.sync()
+        self.tasks.close()
+        self.board.release()
+        self.attachment.close()
         super().closeEvent(event)
 
+    def _lay_out(self) -> None:
+        self.notice.setObjectName("notice")
+        self.notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.notice.hide()
+        for part in (self.notice, self.board.message, self.toolbar, self.settings, self.levels, self.health):
+            part.setStyleSheet(STYLE)
+        self.pages.addWidget(self.board)
+        self.pages.addWidget(self.chooser)
+        column = QVBoxLayout(central := QWidget())
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.notice)
+        column.addWidget(self.pages, 1)
+        self.setCentralWidget(central)
+        self.setStatusBar(self.health)
+        for bar in (self.toolbar, self.settings, self.levels):
+            bar.setMovable(False)
+            self.addToolBar(bar)
+        self.insertToolBarBreak(self.settings)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+
+    def _recall(self) -> None:
+        room = self.screen().availableSize()
+        self.resize((room * 0.85).expandedTo(QSize(1280, 800)).boundedTo(room))
+        restorers = {name: splitter.restoreState for name, splitter in self.board.splitters.items()}
+        for name, restore in (restorers | {"geometry": self.restoreGeometry}).items():
+            if isinstance(state := self._memory.value(name), QByteArray):
+                restore(state)
+        self.board.view.wants_log = str(self._memory.value("log")) == "1"
+
+    def _turn_to(self, page: QWidget) -> None:
+        self.pages.setCurrentWidget(page)
+        page.setFocus()
+
+    def _attach(self, attach: Callable[[str], None], target: str) -> None:
+        def switch() -> None:
+            attach(target)
+            self.escape()
+
+        self.attempt(switch)
+
+    def _apply(self, changes: Note) -> None:
+        self.board.setFocus()
+        if changes:
+            self.tell("")
+            self.attachment.ask("change", **changes)
+
     def _refresh(self) -> None:
-        began = time.monotonic()
-        try:
-            while time.monotonic() - began < _READING_SECONDS and (message := self._subscription.receive(0)):
-                self._take(message)
-        except UserError as error:
-            self._problem = str(error)
-        if self.history and self._heard >= began:
-            self.picture.draw(self.history)
-            self.waveforms.draw(self.history)
-        self.status.setText(printable(self._problem or self._describe()))
+        for note in self.attachment.poll():
+            if "notice" in note:
+                self.tell(note["notice"], note["problem"])
+            elif "devices" in note:
+                self.chooser.show_devices(note["devices"], note["absent"])
+            elif "begun" in note:
+                self._turn_to(self.board)
+        if (past := self.attachment.past) is not self.board.past:
+            self.board.show_past(past, whole=past is self.attachment.archive)
+            if past and self._greeting:  # a pipeline was found before any source was chosen
+                self._greeting = False
+                self._turn_to(self.board)
+        if self.board.isVisible() and not self.isMinimized():
+            self.attempt(self.board.refresh)
+        self.attempt(self.tasks.advance)
+        self._frames += 1
+        if not self._frames % _SLOW_FRAMES:
+            self._describe()
 
-    def _take(self, message: Message) -> None:
-        if message.stream is None or message.event is None or isinstance(message.event, Ridge):
-            return
-        if self.history is None or message.header["run"] != self._run:
-            self.history, self._run = History(message.stream), message.header["run"]
-            self.setWindowTitle(f"{printable(message.stream.name)} - tscr")
-        if message.stream.name == self.history.stream.name:
-            if message.stream.center != self.history.stream.center:
-                self.history = History(message.stream)
-            self.history.add(message.event)
-            self._heard, self._problem = time.monotonic(), ""
-
-    def _describe(self) -> str:
-        endpoint = self._subscription.endpoint
-        if self.history is None or self.history.health is None:
-            return f"Waiting for a pipeline at {endpoint}"
-        stream, health = self.history.stream, self.history.health
-        state = "waiting for samples" if health.state == "waiting" else str(health.state)
-        if health.state in ("waiting", "running") and time.monotonic() - self._heard > _QUIET_SECONDS:
-            state = f"nothing is coming from {endpoint}"
-        parts = [
-            stream.name,
-            state,
-            f"{stream.rate:.10g} samples/s{' IQ' * stream.iq}",
-            f"latency {stream.latency:.3g} s",
-            f"modes {health.modes}",
-            f"load {health.load:.0%}",
-            f"samples lost {health.lost:,}",
-        ]
-        if self._subscription.missed:
-            parts.append(f"messages missed by this window {self._subscription.missed:,}")
-        return "   |   ".join(parts)
+    def _describe(self) -> None:
+        attachment, past, view = self.attachment, self.board.past, self.board.view
+        stream, status = past and view.stream(past), attachment.status
+        has_modes = bool(past and past.scene.during(view.left, view.right))
+        say(self.board.message, attachment.preparing or explain(attachment.feed, past, has_modes=has_modes))
+        self.health.show_health(attachment.feed, past, status.get("recording") if attachment.steers else None)
+        self.health.readout.setText(self.board.readout())
+        self.levels.show_levels(self.board.picture.levels)
+        self.setWindowTitle(f"{printable(stream.name).replace('[*]', '[*][*]')} - tscr" if stream else "tscr")
+        if past:
+            self.settings.show_settings(
+                past.scene.stream, status.get("sensitivity"), editable=attachment.steers
+            )
+        self.settings.setEnabled(past is not None)
+        if time.monotonic() > self._notice_ends:
+            self.notice.hide()
+        for name, enabled, checked in (
+            ("Open…", attachment.can_open, False),
+            ("Record", attachment.steers and status["phase"] == "running", status.get("recording")),
+            ("Apply", attachment.steers, False),
+            ("Save config…", attachment.steers, False),
+            ("Save picture…", past, False),
+            ("Pause", past and past.growing, past and past.growing and view.paused),
+            ("Residual", past, view.residual),
+            ("Log frequency", stream and suits_log(stream), view.log),
+            ("Offsets", stream and stream.center, view.offsets),
+            ("Auto levels", True, view.levels is None),
+            ("Listen", past, self.tasks.listening),
+            ("Export mode…", past, False),
+        ):
+            self.commands[name].setEnabled(bool(enabled))
+            self.commands[name].setChecked(bool(checked))

@@ -7,13 +7,13 @@ import zmq
 
 from tests.support import PATIENCE, ROOT, STREAM, free_endpoint, tone_piece, wait_until
 from tscr_stream import link, messages, subscribe, wire
+from tscr_stream.display.spectrogram import Spectrogram
 from tscr_stream.endpoints import ANY_LOCAL_PORT, bind
 from tscr_stream.errors import UserError
 from tscr_stream.events import Birth, Gap, Health, Input, Residual, Spectrum
 from tscr_stream.mode import join
 from tscr_stream.sinks import publisher as publishing
 from tscr_stream.sinks.publisher import Publisher
-from tscr_stream.sinks.spectrogram import Spectrogram
 from tscr_stream.subscriber import Subscription
 
 MODE_KINDS = ("mode",)

@@ -50,6 +50,7 @@ _source_options = _options(
 )
 _duration_option = click.option("--duration", metavar="SECONDS", help="Stop after this much input.")
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+_plot_option = click.option("--plot", metavar="FILE.png", help="Draw the whole run, with no display.")
 _secret_option = click.option("--curve-secret", metavar="FILE", help="Encrypt, with this .key_secret file.")
 _client_options = _options(
     _secret_option, click.option("--curve-server", metavar="FILE", help="The pipeline's .key file.")
@@ -62,6 +63,7 @@ _output_options = _options(
     ),
     click.option("--out", metavar="DIR", help="Save ridges, waveforms and the residual in this folder."),
     click.option("--save-input/--no-save-input", default=None, help="Save the input there too."),
+    _plot_option,
     click.option("--raw", metavar="TARGET", help="Send one mode's samples to -, speaker or an endpoint."),
     click.option("--raw-mode", metavar="ID", help="Which mode that is.  [strongest]"),
     click.option("--gui/--no-gui", default=None, help="Show the window."),
@@ -118,16 +120,18 @@ def run(config: str | None, **flags: object) -> None:
 
 
 @main.command()
-@click.argument("endpoint", required=False)
+@click.argument("target", metavar="[ENDPOINT|DIR]", required=False)
+@_plot_option
 @_client_options
-def view(endpoint: str | None, curve_secret: str | None, curve_server: str | None) -> None:
-    """Show a running pipeline in the window.
+def view(target: str | None, **options: Any) -> None:
+    """Show a running pipeline or a saved run in the window.
 
-    ENDPOINT is where it publishes: tcp://127.0.0.1:5556 unless given.
+    ENDPOINT is where a pipeline publishes, and DIR is what --out saved. With neither, the window offers
+    sources to open, and shows the pipeline at tcp://127.0.0.1:5556 if there is one.
     """
-    from tscr_stream.cli.window import view_pipeline
+    from tscr_stream.cli.view import show
 
-    view_pipeline(endpoint, curve_secret, curve_server)
+    show(target, **options)
 
 
 @main.command()

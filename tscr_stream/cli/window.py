@@ -1,42 +1,53 @@
 """Starts the window in a process of its own, so that neither Qt nor its faults touch the pipeline."""
 
+import json
+import logging
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing
 
-from tscr_stream.cli.process import StopRequest
-from tscr_stream.curve import client_options
-from tscr_stream.endpoints import DEFAULT_ENDPOINT, peer
+from tscr_stream.control import Channel
 from tscr_stream.errors import UserError
 
+_NO_DISPLAY = "there is no display for the window (DISPLAY is not set)"
+_log = logging.getLogger(__name__)
 
-def check_display() -> None:
-    """Refuse early where a window could not appear."""
+
+def has_display(*, announce: bool = False) -> bool:
     named = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
-    if not named and sys.platform not in ("win32", "darwin"):
-        raise UserError(
-            "there is no display for the window (DISPLAY is not set): use a desktop, "
-            "or run without it and `tscr view ENDPOINT` from a machine that has one"
-        )
+    if not (found := named or sys.platform in ("win32", "darwin")) and announce:
+        fall_back(_NO_DISPLAY)
+    return found
+
+
+def fall_back(why: str) -> None:
+    _log.info("showing the modes in the terminal, as %s", why.partition(": ")[0])
 
 
 class WindowProcess:
-    """The window on one endpoint."""
+    """The window, with the fields of `tscr_gui.launch.Options`.
 
-    def __init__(self, endpoint: str, curve_secret: str | None, curve_server: str | None) -> None:
-        client_options(curve_secret, curve_server)  # a mistake in them is reported here
-        check_display()
+    Attributes:
+        channel: The pipe to it, which is its standard input and output. Ours may be carrying samples.
+    """
+
+    def __init__(self, **options: object) -> None:
+        if not has_display():
+            raise UserError(
+                f"{_NO_DISPLAY}: use a desktop, "
+                "or run without it and `tscr view ENDPOINT` from a machine that has one"
+            )
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
         # -P keeps files in the user's folder from standing in for modules.
-        command = [sys.executable, "-P", "-m", "tscr_gui", endpoint, curve_secret or "", curve_server or ""]
-        # Standard input and output may be carrying samples.
+        command = [sys.executable, "-P", "-m", "tscr_gui", json.dumps(options)]
         self._process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=self._errors
+            command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
         )
+        assert self._process.stdin and self._process.stdout
+        self.channel = Channel(self._process.stdout, self._process.stdin)
 
     @property
     def running(self) -> bool:
@@ -57,13 +68,7 @@ class WindowProcess:
             raise UserError(lines[-1] if lines else "the window failed without saying why")
 
     def close(self) -> None:
-        self._process.kill()  # it has nothing to save, and may be frozen
+        self._process.kill()  # it may be frozen
         self._process.wait()
+        self.channel.close()
         self._errors.close()
-
-
-def view_pipeline(endpoint: str | None, curve_secret: str | None, curve_server: str | None) -> None:
-    """Show the window until it is closed."""
-    endpoint = peer(endpoint or DEFAULT_ENDPOINT)
-    with StopRequest() as stop, closing(WindowProcess(endpoint, curve_secret, curve_server)) as window:
-        window.wait(until=stop)

@@ -28,13 +28,9 @@ class Chain:
 
     def __init__(self, source: Source, settings: Settings, emit: Callable[[Event], None]) -> None:
         info, self._source_rate = source.info, source.known_rate()
-        self._settings, self._emit, self._iq = settings, emit, info.iq
-        try:
-            self.plan = TuningPlan(info, self._source_rate, settings)
-            tuning = self.plan.at(info.center)
-            self._tune(tuning)
-        except ValueError as error:
-            raise UserError(str(error)) from None
+        self._info, self._emit = info, emit
+        self.plan, tuning, self.separator = self._planned(settings)
+        self._settings, self._tuner = settings, self._new_tuner(tuning)
         self.stream = Stream(
             name=settings.name or printable(info.name)[:LONGEST_NAME],
             rate=self.plan.rate,
@@ -62,14 +58,16 @@ class Chain:
                 self._skip(gap)
                 self._emit(gap)
             return
-        position = self.separator.position
-        if position:  # before the first sample there is nothing to break
-            self._emit(Gap(position, 0, "retune"))
+        self._info = replace(self._info, center=item.center)
         tuning = self.plan.at(item.center)
-        self._tune(tuning)
-        self.separator.skip(position)
-        self._first_id = self._next_id
-        self.stream = replace(self.stream, center=tuning.center, band=tuning.band)
+        self._begin_again("retune", tuning, self._new_separator(self.plan, tuning, self._settings))
+
+    def change(self, settings: Settings) -> None:
+        """End every mode and go on with other settings, or raise `UserError` and change nothing."""
+        plan, tuning, separator = self._planned(settings, self.plan.decimation)
+        self.flush()
+        self.plan, self._settings = plan, settings
+        self._begin_again("settings", tuning, separator)
 
     def flush(self) -> None:
         """Deliver all that is held, and end every mode."""
@@ -78,12 +76,30 @@ class Chain:
         self._close_invalid()
         self._deliver(self.separator.flush())
 
-    def _tune(self, tuning: Tuning) -> None:
-        plan, settings = self.plan, self._settings
-        self.separator = Separator(
+    def _planned(self, settings: Settings, kept: int | None = None) -> tuple[TuningPlan, Tuning, Separator]:
+        try:
+            plan = TuningPlan(self._info, self._source_rate, settings, kept)
+            tuning = plan.at(self._info.center)
+            return plan, tuning, self._new_separator(plan, tuning, settings)
+        except UserError:
+            raise
+        except ValueError as error:
+            raise UserError(str(error)) from None
+
+    def _begin_again(self, reason: str, tuning: Tuning, separator: Separator) -> None:
+        position = self.separator.position
+        if position:  # before the first sample there is nothing to break
+            self._emit(Gap(position, 0, reason))
+        self.separator, self._tuner = separator, self._new_tuner(tuning)
+        separator.skip(position)
+        self._first_id = self._next_id
+        self.stream = replace(self.stream, center=tuning.center, band=tuning.band, latency=self.plan.latency)
+
+    def _new_separator(self, plan: TuningPlan, tuning: Tuning, settings: Settings) -> Separator:
+        return Separator(
             plan.rate,
             band=tuning.band,
-            iq=self._iq,
+            iq=self._info.iq,
             latency=plan.latency - plan.delay,
             max_modes=settings.max_modes or DEFAULT_MODES,
             sigma=settings.sigma,
@@ -91,9 +107,11 @@ class Chain:
             method=settings.method,
             residual=True,
         )
-        self._tuner = None
-        if plan.decimation > 1:
-            self._tuner = Tuner(self._source_rate, plan.decimation, tuning.shift, tuning.band)
+
+    def _new_tuner(self, tuning: Tuning) -> Tuner | None:
+        if self.plan.decimation == 1:
+            return None
+        return Tuner(self._source_rate, self.plan.decimation, tuning.shift, tuning.band)
 
     def _tuned(self, parts: Iterable[Input | Gap]) -> Iterable[Input | Gap]:
         return (tuned for part in parts for tuned in self._tuner.push(part)) if self._tuner else parts
@@ -121,7 +139,7 @@ class Chain:
 
     def _deliver(self, pieces: list[Mode]) -> None:
         for piece in pieces:
-            if self._first_id:  # the separator made for a retune counts from 0 again
+            if self._first_id:  # the separator made after a break counts from 0 again
                 piece = replace(piece, id=piece.id + self._first_id)
             self._next_id = max(self._next_id, int(piece.id) + 1)
             if piece.id not in self.alive and len(piece.samples):

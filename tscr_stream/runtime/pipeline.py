@@ -53,15 +53,29 @@ class Pipeline:
             tuner.warm_up()
         self._listen(should_stop)
 
-    def run(self, sinks: Sequence[Sink], should_stop: Callable[[], bool] = lambda: False) -> State:
-        """Process until the source ends or `should_stop`, flush, and say which it was."""
+    def change(self, settings: Settings) -> int:
+        """Go on with another band, latency or sensitivity, and say from which sample. Call it `between`."""
+        self._chain.change(settings)
+        self._settings = settings
+        return self._chain.separator.position
+
+    def run(
+        self,
+        sinks: Sequence[Sink],
+        should_stop: Callable[[], bool] = lambda: False,
+        between: Callable[[], None] = lambda: None,
+    ) -> State:
+        """Process until the source ends or `should_stop`, flush, and say which it was.
+
+        `between` is called between blocks, when no sink has been told only a part of one.
+        """
         if not self._listen(should_stop):
             return "stopped"
         self._sinks = sinks
         try:
             self._report("waiting")
             with self.capture:
-                state = self._pump(should_stop)
+                state = self._pump(should_stop, between)
             self._chain.flush()
             if self.capture.error:
                 raise self.capture.error
@@ -89,7 +103,7 @@ class Pipeline:
             decimation=self._chain.plan.decimation,
         )
 
-    def _pump(self, should_stop: Callable[[], bool]) -> State:
+    def _pump(self, should_stop: Callable[[], bool], between: Callable[[], None]) -> State:
         outcome: State = "finished"
         capture, chain = self.capture, self._chain
         silence, reported = Silence(self._source, self._settings.source), time.monotonic()
@@ -100,6 +114,7 @@ class Pipeline:
                 # What a live source has delivered exists nowhere else, but a file's read-ahead does.
                 if capture.stored:
                     break
+            between()
             item = capture.read(timeout=0.1)
             now = time.monotonic()
             if item is not None:

@@ -29,8 +29,12 @@ class Tuning(NamedTuple):
     band: Band
 
 
+class RateTooLowError(UserError):
+    """New settings need more samples than the run's radio is tuned down to."""
+
+
 class TuningPlan:
-    """What stays the same for a whole run.
+    """What stays the same until the settings change. Then `kept` is the decimation, which never does.
 
     The separator keeps whatever stands still at 0 Hz out of the modes. So a band that holds the radio's
     DC spike is not shifted, and any other is put beside 0 Hz, where no carrier can be mistaken for one.
@@ -41,7 +45,7 @@ class TuningPlan:
         delay: The seconds of that latency that the tuner takes.
     """
 
-    def __init__(self, info: SourceInfo, rate: float, settings: Settings) -> None:
+    def __init__(self, info: SourceInfo, rate: float, settings: Settings, kept: int | None = None) -> None:
         self._span = (-rate / 2 if info.iq else 0.0, rate / 2)
         self._radio_band = self._as_radio(settings.band, info.center)
         band = _moved(self._radio_band, info.center) if self._radio_band else settings.band or info.band
@@ -51,13 +55,18 @@ class TuningPlan:
         width = self._band[1] - self._band[0]
         self._beside = (_CLEARANCE / self.latency, _CLEARANCE / self.latency + width)
         self._shifts = settings.sigma is None  # which counts cycles from 0 Hz
-        self.decimation = 1
+        most = 1.0
         if info.iq and rate > SLOWEST_TUNED and self.latency * width >= 2 * FEWEST_BAND_CYCLES:
             edge = _edge(self._band)
             if self._shifts:  # a retune may put radio frequencies anywhere
                 edge = self._beside[1] if self._radio_band else min(edge, self._beside[1])
             most = rate / max(_OVERSAMPLING * edge, _FEWEST_SAMPLES / self.latency)
-            self.decimation = _decimation(rate, int(min(most, MOST_DECIMATION)))
+        if kept and kept > max(most, 1):
+            raise RateTooLowError(
+                f"this band and latency need more than the {rate / kept:.12g} samples/s of this run: "
+                "start another run with them"
+            )
+        self.decimation = kept or _decimation(rate, int(min(most, MOST_DECIMATION)))
         self.rate = rate / self.decimation
         self.delay = (REACH + 1) / self.rate if self.decimation > 1 else 0.0
 

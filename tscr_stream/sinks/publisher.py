@@ -10,10 +10,10 @@ import zmq
 
 from tscr_stream import wire
 from tscr_stream.curve import ServerKeys
+from tscr_stream.display.spectrogram import Follower
 from tscr_stream.endpoints import Socket, bind
 from tscr_stream.events import Event, Health, Input, Stream
 from tscr_stream.mode import Mode, Ridge, ridge_of
-from tscr_stream.sinks.spectrogram import Spectrogram
 from tscr_stream.sinks.splitting import split, split_piece
 
 QUEUED_MESSAGES = 2000  # per subscriber; beyond this it misses messages, and `seq` shows it
@@ -51,7 +51,7 @@ class Publisher:
         self._run = uuid.uuid4().hex[:12]
         self._sent: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by stream and kind
         self._prefixes: set[bytes] = set()
-        self._spectrograms: dict[str, tuple[tuple[float, float], Spectrogram]] = {}
+        self._spectrograms: defaultdict[str, Follower] = defaultdict(Follower)
 
     def wanted(self, topic: bytes) -> bool:
         """Whether anyone subscribes to the topic."""
@@ -88,9 +88,7 @@ class Publisher:
     def _draw(self, stream: Stream, block: Input) -> None:
         if not self.wanted(wire.topic("spectrum", stream.name)):
             return
-        if stream.name not in self._spectrograms or self._spectrograms[stream.name][0] != stream.band:
-            self._spectrograms[stream.name] = stream.band, Spectrogram(stream)
-        if columns := self._spectrograms[stream.name][1].push(block):
+        if columns := self._spectrograms[stream.name].push(stream, block):
             self.write(stream, columns)
 
 

@@ -15,7 +15,7 @@ from tscr_stream.errors import UserError
 from tscr_stream.events import Event, Input, Stream
 from tscr_stream.sinks.raw_outlets import Outlet, RawSocket, StandardOutput
 from tscr_stream.sinks.solo import Choice, Solo
-from tscr_stream.sinks.speaker import Speaker
+from tscr_stream.sound.speaker import Speaker
 from tscr_stream.text import counted
 
 LONGEST_FILL = 600.0  # seconds of zeros for one gap

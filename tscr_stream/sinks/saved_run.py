@@ -39,12 +39,13 @@ class SavedRun:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._save_input = folder, settings.save_input
         self._streams: dict[str, StreamFiles] = {}
-        self._record = {
+        self._record: dict[str, object] = {
             "version": VERSION,
             "program": f"tscr_stream {__version__}",
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "settings": settings.model_dump(exclude_none=True),
         }
+        self._changes: list[dict[str, object]] = []
         self._written, self._record_due = "", 0.0
         self._broken = False
         check_unused(folder)
@@ -69,6 +70,17 @@ class SavedRun:
                 with suppress(PermissionError):  # Windows cannot replace a file that is being read
                     self._write_record()
 
+    def note_change(self, stream: Stream, start: int, settings: Settings) -> None:
+        """Record the settings that hold from the sample `start`."""
+        values = {"band": stream.band, "latency": stream.latency, "sensitivity": settings.sensitivity}
+        self._changes.append({"stream": stream.name, "start": start} | values)
+
+    def leave(self) -> None:
+        """Close while the run goes on."""
+        for files in self._streams.values():
+            files.leave()
+        self.close()
+
     def close(self) -> None:
         if self._broken:
             return
@@ -87,6 +99,7 @@ class SavedRun:
         streams = self._streams.values()
         gaps = [{"stream": files.entry["name"]} | asdict(gap) for files in streams for gap in files.gaps]
         record = self._record | {"streams": [files.entry for files in streams], "gaps": gaps}
+        record["changes"] = self._changes
         # Indenting is slow, and nobody reads a long record by eye.
         indent = 1 if len(gaps) < 500 else None
         text = json.dumps(record, indent=indent, allow_nan=False, default=int) + "\n"

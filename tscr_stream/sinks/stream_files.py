@@ -63,6 +63,10 @@ class StreamFiles:
             case Health():
                 self.entry |= {"state": event.state, "samples": int(event.start), "lost": int(event.lost)}
 
+    def leave(self) -> None:
+        """Mark the stream as stopped where its saving does."""
+        self.entry |= {"state": "stopped", "samples": int(max(self._reached, self.entry["samples"]))}
+
     def flush(self) -> None:
         """Waveforms go first and the journal last, so that all it names is there whenever this stops."""
         for id, waveform in self._modes.items():

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
 from tscr_stream.events import Stream
-from tscr_stream.sinks import player
+from tscr_stream.sound import player
 
 LOWEST_RATE = 40  # samples/s; slower ones hold nothing above 20 Hz
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from tscr_stream.events import Input, Spectrum, Stream
+from tscr_stream.events import Input, Residual, Spectrum, Stream
 
 MOST_BINS = 1024
 
@@ -17,14 +17,19 @@ _FLOOR = 1e-35
 
 
 class Spectrogram:
-    """Gaussian-window levels across the band. A tone of amplitude `A` reads `20 log10 A` dB."""
+    """Gaussian-window levels across the band. A tone of amplitude `A` reads `20 log10 A` dB.
+
+    Attributes:
+        half: The samples that a column needs on each side.
+        hop: The samples between columns.
+    """
 
     def __init__(self, stream: Stream) -> None:
         width = min(max(stream.latency * stream.rate / _WIDTHS_PER_LATENCY, 2.0), _WIDEST)
-        self._half = math.ceil(3.5 * width)
-        self._hop = max(1, round(stream.latency * stream.rate / _WIDTHS_PER_LATENCY / 2))
-        self._hop = min(self._hop, self._half)
-        window = np.exp(-0.5 * (np.arange(-self._half, self._half + 1) / width) ** 2)
+        self.half = math.ceil(3.5 * width)
+        self.hop = max(1, round(stream.latency * stream.rate / _WIDTHS_PER_LATENCY / 2))
+        self.hop = min(self.hop, self.half)
+        window = np.exp(-0.5 * (np.arange(-self.half, self.half + 1) / width) ** 2)
         self._window = window * (1 if stream.iq else 2) / window.sum()
         self._size = 2 ** math.ceil(math.log2(1.5 * len(window)))
         self._transform = np.fft.fft if stream.iq else np.fft.rfft
@@ -39,20 +44,37 @@ class Spectrogram:
         self._held: NDArray[Any] = np.zeros(0)
         self._held_start = 0
 
-    def push(self, block: Input) -> Spectrum | None:
+    def push(self, block: Input | Residual) -> Spectrum | None:
         """The columns that this block completes. After a jump in position it starts afresh."""
         if block.start != self._held_start + len(self._held):
             self._held, self._held_start = self._held[:0], block.start
         self._held = np.concatenate([self._held, block.samples])
         # Columns sit on multiples of the hop, so that they line up across gaps.
-        offset = -(self._held_start + self._half) % self._hop
+        offset = -(self._held_start + self.half) % self.hop
         if len(self._held) - offset < len(self._window):
             return None
-        frames = sliding_window_view(self._held[offset:], len(self._window))[:: self._hop]
+        frames = sliding_window_view(self._held[offset:], len(self._window))[:: self.hop]
+        start = self._held_start + offset + self.half
+        used = offset + len(frames) * self.hop
+        self._held, self._held_start = self._held[used:], self._held_start + used
+        return self.columns(frames, start, self.hop)
+
+    def columns(self, frames: NDArray[Any], start: int, hop: int) -> Spectrum:
+        """A column for each frame of `2 * half + 1` samples. They are centred `hop` apart from `start`."""
         sizes = np.abs(self._transform(frames * self._window, self._size)[:, self._bins])
         peaks = np.maximum.reduceat(sizes, np.arange(0, len(self._bins), self._pool), axis=1)
-        start = self._held_start + offset + self._half
-        used = offset + len(frames) * self._hop
-        self._held, self._held_start = self._held[used:], self._held_start + used
         levels = 20 * np.log10(np.maximum(peaks, _FLOOR))
-        return Spectrum(start=start, hop=self._hop, low=self._low, step=self._step, levels=levels)
+        return Spectrum(start=start, hop=hop, low=self._low, step=self._step, levels=levels)
+
+
+class Follower:
+    """The spectrogram of a stream whose band and latency may change."""
+
+    def __init__(self) -> None:
+        self._made: tuple[object, Spectrogram] | None = None
+
+    def push(self, stream: Stream, block: Input | Residual) -> Spectrum | None:
+        shape = stream.center, stream.band, stream.latency
+        if self._made is None or self._made[0] != shape:
+            self._made = shape, Spectrogram(stream)
+        return self._made[1].push(block)

@@ -1,0 +1,57 @@
+"""A saved run, of which only the part in view is read, in the background."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from tscr_gui.past import Past, Samples
+from tscr_stream.display.excerpt import FIGURES, open_saved
+from tscr_stream.display.picture import Floats
+from tscr_stream.display.scene import Scene
+
+_MARGIN = 0.4  # of the view, read on each side so that scrolling finds it ready
+
+
+class Archive(Past):
+    """`look` raises `UserError` if a file turns out to be damaged."""
+
+    def __init__(self, folder: str) -> None:
+        self._excerpts = open_saved(folder)
+        self.saved, self.scene = self._excerpts.saved, self._excerpts.outline
+        self.settled = self.scene.end
+        self._asked = 0.0, 0.0
+        self._reader = ThreadPoolExecutor(1)
+        self._reading: Future[Scene] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._reading is not None
+
+    def look(self, start: float, stop: float) -> None:
+        if self._reading and self._reading.done():
+            done, self._reading = self._reading, None
+            self.scene = done.result()
+            self.version += 1
+        span, (first, last) = stop - start, self._asked
+        if start < first or last < stop or last - first > 3 * span:
+            asked = self._asked = start - _MARGIN * span, stop + _MARGIN * span
+            self._reading = self._reader.submit(self._excerpts.scene, *asked, lambda: self._asked != asked)
+
+    def close(self) -> None:
+        self._asked = 0.0, 0.0
+        self._reader.shutdown(wait=False, cancel_futures=True)
+
+    def held(self, id: int) -> range:
+        mode = self._excerpts.mode(id)
+        return range(mode.start, mode.stop)
+
+    def wave(self, id: int, start: int, stop: int) -> Samples:
+        return self._excerpts.mode(id).read(start, stop)
+
+    def signal(self, start: int, stop: int) -> Samples:
+        traces = self.scene.during(start / self.saved.rate, stop / self.saved.rate)
+        return self._excerpts.signal(start, stop, [trace.id for trace in traces])
+
+    def ridge(self, id: int) -> Floats:
+        rows = self._excerpts.mode(id).ridge()
+        return np.array([rows[name] for name in FIGURES], float)

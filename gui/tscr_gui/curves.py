@@ -1,0 +1,46 @@
+"""Each mode's level and chirp rate over time."""
+
+from tscr_gui import ticks
+from tscr_gui.frame import Frame
+from tscr_gui.pane import Pane, tint
+from tscr_stream.display.picture import Floats
+from tscr_stream.display.traces import AMPLITUDE, CHIRP_RATE, INK, chirp_reach, decibels, level_range
+
+
+class LevelPane(Pane):
+    def __init__(self) -> None:
+        super().__init__("Each mode's amplitude; 0 dB is an amplitude of 1 in the input's units.")
+
+    def draw(self, frame: Frame) -> None:
+        low, high = level_range(_scaled_to(frame))
+        self.clear()
+        frame.draw_ridges(self, lambda points: (decibels(points[AMPLITUDE]) - low) / (high - low), weight=1)
+        frame.draw_marks(self)
+        self.set_axis("left", ticks.even(low, high, self.size[1] / (1.1 * self.line)), "Level<br>(dB)")
+
+
+class ChirpPane(Pane):
+    """`reach` is the highest chirp rate on its axis."""
+
+    def __init__(self) -> None:
+        super().__init__("How fast each mode's frequency changes.", bottom=True)
+        self.reach = 0.0
+
+    def draw(self, frame: Frame) -> None:
+        wanted = chirp_reach(_scaled_to(frame), frame.past.scene.stream.latency)
+        if not wanted <= self.reach <= 2 * wanted:  # so that the scale stays still
+            self.reach = 1.15 * wanted
+        reach = self.reach
+        self.clear()
+        self.lines([0, 1], [0.5, 0.5], tint(INK, 0.15))
+        frame.draw_ridges(self, lambda points: 0.5 + points[CHIRP_RATE] / (2 * reach), weight=1)
+        frame.draw_marks(self)
+        tick = ticks.round_up(reach / 2.5)
+        scale = [(0.5 + value / (2 * reach), ticks.brief(value)) for value in (-tick, 0, tick)]
+        self.set_axis("left", scale, "Chirp rate<br>(Hz/s)")
+        frame.set_time_axis(self, "Time (s)")
+
+
+def _scaled_to(frame: Frame) -> list[Floats]:
+    """The selected mode's points if it is in view, and otherwise all."""
+    return [bundle.points for bundle in [each for each in frame.bundles if each.selected] or frame.bundles]

@@ -1,0 +1,86 @@
+"""What the panes on the time axis share in one frame, worked out once."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tscr_gui import ticks
+from tscr_gui.pane import Flags, Pane, tint
+from tscr_gui.past import Past
+from tscr_gui.view import View
+from tscr_stream.display.picture import Floats
+from tscr_stream.display.traces import BREAK_COLOUR, COASTING, GAP_COLOUR, INK, PART, TIME, Trace
+
+_FADED = 0.4  # the opacity of the other modes while one is selected
+_PIXELS_PER_POINT = 4
+
+
+class Bundle(NamedTuple):
+    """The ridges that are drawn alike, end to end."""
+
+    colour: str
+    selected: bool
+    points: Floats
+    across: Floats
+    solid: Flags
+    dotted: Flags | None
+
+
+class Frame:
+    def __init__(self, past: Past, view: View, width: int) -> None:
+        self.past, self.view, self.moment = past, view, view.moment(past)
+        self.traces = past.scene.during(view.left, view.right)
+        finest = view.span / width * _PIXELS_PER_POINT
+        self.points = {trace.id: trace.between(view.left, view.right, finest) for trace in self.traces}
+        self._highlighting = view.selected in self.points
+        groups: defaultdict[tuple[bool, str], list[Floats]] = defaultdict(list)
+        for trace in self.traces:
+            groups[trace.id == view.selected, trace.colour].append(self.points[trace.id])
+        self.bundles = [self._bundle(*key, groups[key]) for key in sorted(groups)]
+
+    def across(self, time: float) -> float:
+        return (time - self.view.left) / self.view.span
+
+    def opacity(self, selected: bool) -> float:
+        return _FADED if self._highlighting and not selected else 1.0
+
+    def strongest(self, most: int) -> list[Trace]:
+        """Of the modes in view, with the selected one first."""
+        return sorted(self.traces, key=lambda trace: (trace.id != self.view.selected, -trace.energy))[:most]
+
+    def draw_ridges(self, pane: Pane, height: Callable[[Floats], Floats], weight: int) -> None:
+        for bundle in self.bundles:
+            up, colour = height(bundle.points), tint(bundle.colour, self.opacity(bundle.selected))
+            heavy = weight + 1 if bundle.selected else 1 if self._highlighting else weight
+            pane.lines(bundle.across, up, colour, joins=bundle.solid, weight=heavy)
+            if bundle.dotted is not None:
+                pane.lines(bundle.across, up, colour, joins=bundle.dotted, weight=min(heavy, 2), dotted=True)
+
+    def draw_marks(self, pane: Pane, *, named: bool = False) -> None:
+        """The gaps, and the moment that the table and the plane describe."""
+        names = []
+        for gap in self.past.scene.breaks:
+            if gap.stop >= self.view.left and gap.start <= self.view.right:
+                colour = GAP_COLOUR if gap.is_loss else BREAK_COLOUR
+                pane.band(self.across(gap.start), self.across(gap.stop), tint(colour, 0.55))
+                names.append(
+                    (self.across(gap.start), 1.0, "gap: " * gap.is_loss + gap.reason[:20], tint(INK))
+                )
+        if named:
+            pane.labels(names[-8:])
+        pane.lines([self.across(self.moment)] * 2, [0, 1], tint(INK, 0.9 if self.view.cursor else 0.35))
+
+    def set_time_axis(self, pane: Pane, title: str = "") -> None:
+        view = self.view
+        room = (len(ticks.figure(view.right, view.span / 20)) + 5) * pane.letter
+        pane.set_axis("bottom", ticks.even(view.left, view.right, pane.size[0] / room), title)
+
+    def _bundle(self, selected: bool, colour: str, parts: list[Floats]) -> Bundle:
+        points = np.concatenate(parts, axis=1)
+        joins = np.append(points[PART, 1:] == points[PART, :-1], False)
+        joins[np.cumsum([part.shape[1] for part in parts]) - 1] = False
+        dotted = joins & (points[COASTING] > 0)
+        across = (points[TIME] - self.view.left) / self.view.span
+        return Bundle(colour, selected, points, across, joins & ~dotted, dotted if dotted.any() else None)

@@ -1,0 +1,93 @@
+"""The TSC-R plane, with each mode's peak marked."""
+
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from tscr_gui import ticks
+from tscr_gui.pane import Pane, tint
+from tscr_gui.past import Past
+from tscr_gui.plane import Plane, plane_at
+from tscr_gui.view import View
+from tscr_stream.display.picture import pooled
+from tscr_stream.display.traces import CHIRP_RATE, FREQUENCY, INK
+
+_PAUSE_SECONDS = 0.08  # between one plane and the next
+
+
+class PlanePane(Pane):
+    """Computes on another thread, and only while it can be seen.
+
+    Attributes:
+        plane: The one that is shown.
+        peaks: Where each mode is marked: its chirp rate and frequency, by id.
+    """
+
+    def __init__(self) -> None:
+        tip = "The TSC-R at the marked time. Modes that cross share a frequency, but not a chirp rate."
+        super().__init__(tip, left=8, bottom=True)
+        self.plane: Plane | None = None
+        self.peaks: dict[int, tuple[float, float]] = {}
+        self._worker = ThreadPoolExecutor(1)
+        self._working: Future[Plane | None] | None = None
+        self._asked: object = None
+        self._drawn: object = None
+        self._due = 0.0
+
+    def follow(self, past: Past, view: View, reach: float) -> None:
+        if self._working and self._working.done():
+            done, self._working, self._due = self._working, None, time.monotonic() + _PAUSE_SECONDS
+            self.plane, self._drawn = done.result(), None
+        question = view.moment(past), (view.low, view.high), 1.3 * reach
+        visible = not self.widget.viewport().visibleRegion().isEmpty()
+        if (
+            visible
+            and not self._working
+            and (past.scene, question) != self._asked
+            and time.monotonic() >= self._due
+        ):
+            self._asked, self._working = (
+                (past.scene, question),
+                self._worker.submit(plane_at, past, *question),
+            )
+        if (shown := (view.selected, view.log, view.offsets, self.size)) != self._drawn:
+            self._drawn = shown
+            self._draw(past, view)
+
+    def reset(self) -> None:
+        self.plane = self._working = self._drawn = None
+        self.clear()
+
+    def close(self) -> None:
+        self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def _draw(self, past: Past, view: View) -> None:
+        plane, (width, height) = self.plane, self.size
+        self.clear()
+        self.peaks = {}
+        self.set_axis("left", *ticks.frequencies(view, view.stream(past).center, height / (2 * self.line)))
+        if plane is None:
+            self.labels([(0.0, 1.0, "TSC-R: no samples are held here", tint(INK))])
+            return
+        cells = np.zeros((height, len(plane.chirp_rates)), np.float32)
+        rows, found = pooled(plane.magnitude, (view.edges(height) - plane.low) / plane.step)
+        cells[rows] = found
+        reach, beyond = float(plane.chirp_rates[-1]), 0.5 / (len(plane.chirp_rates) - 1)
+        self.image((1 + 254 * (cells.T / (cells.max() or 1))).astype(np.uint8), (-beyond, 1 + beyond))
+        when = ticks.figure(plane.time, past.scene.stream.latency / 20)
+        labels = [(0.0, 1.0, f"TSC-R at {when} s", tint(INK))]
+        traces = past.scene.during(plane.time, plane.time)
+        faded = any(trace.id == view.selected for trace in traces)
+        for trace in sorted(traces, key=lambda trace: trace.id != view.selected):
+            point, selected = trace.at(plane.time), trace.id == view.selected
+            self.peaks[trace.id] = point[CHIRP_RATE], point[FREQUENCY]
+            across, up = min(max(0.5 + point[CHIRP_RATE] / (2 * reach), 0), 1), view.height(point[FREQUENCY])
+            if 0 <= up <= 1:
+                colour = tint(trace.colour, 0.5 if faded and not selected else 1.0)
+                self.ring(across, up, colour, 3 if selected else 2)
+                labels.append((across, up, str(trace.id), colour))
+        self.labels(labels, gap=9)
+        self.set_axis(
+            "bottom", ticks.even(-reach, reach, width / (6 * self.letter), short=True), "Chirp rate (Hz/s)"
+        )

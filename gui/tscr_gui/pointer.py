@@ -1,0 +1,76 @@
+"""What the mouse does on the panes that share the time axis."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QEvent, QObject, QPointF, Qt
+from PySide6.QtGui import QMouseEvent, QWheelEvent
+
+from tscr_gui.pane import Pane
+from tscr_gui.past import Past
+from tscr_gui.view import View
+from tscr_stream.display.traces import FREQUENCY
+
+_NEAR = 10  # pixels within which a click selects a ridge
+_DRAG = 4  # pixels from which a press is no click
+_NOTCH = 0.8  # of the span, for a step of the wheel
+
+
+class Pointer(QObject):
+    """Watches one pane. Only on the picture does height mean `frequency`."""
+
+    def __init__(self, pane: Pane, view: View, past: Callable[[], Past | None], *, frequency: bool) -> None:
+        super().__init__(pane.widget)
+        self._pane, self._view, self._past, self._frequency = pane, view, past, frequency
+        self._held: QPointF | None = None
+        self._dragged = False
+        pane.widget.viewport().installEventFilter(self)
+
+    def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Leave:
+            self._view.hover = None
+        if not isinstance(event, QMouseEvent | QWheelEvent):
+            return False
+        if past := self._past():
+            across, up = self._pane.share(event.position())
+            inside = 0 <= across <= 1 and 0 <= up <= 1
+            self._view.hover = (across, up if self._frequency else None) if inside else None
+            if isinstance(event, QMouseEvent):
+                self._button(past, event)
+            elif event.modifiers() & Qt.KeyboardModifier.ControlModifier or across < 0:
+                about = min(max(up, 0), 1) if self._frequency else 0.5
+                self._view.zoom_band(past, _NOTCH ** (event.angleDelta().y() / 120), about)
+            else:
+                self._view.zoom(past, _NOTCH ** (event.angleDelta().y() / 120), min(across, 1))
+        return True
+
+    def _button(self, past: Past, event: QMouseEvent) -> None:
+        view, (width, height) = self._view, self._pane.size
+        if event.type() == QEvent.Type.MouseMove and self._held is not None:
+            moved = event.position() - self._held
+            if self._dragged or moved.manhattanLength() > _DRAG:
+                self._held, self._dragged = event.position(), True
+                view.scroll(-moved.x() / width)
+                if self._frequency and view.chosen_band and moved.y():
+                    view.zoom_band(past, 1, shift=moved.y() / height)
+        elif event.button() != Qt.MouseButton.LeftButton:
+            return
+        elif event.type() == QEvent.Type.MouseButtonRelease:
+            if self._held is not None and not self._dragged and view.hover:
+                self._click(past)
+            self._held = None
+        else:
+            self._held, self._dragged = event.position(), False
+
+    def _click(self, past: Past) -> None:
+        view = self._view
+        assert view.cursor and view.hover
+        (time, _), up = view.cursor, view.hover[1]
+        if view.paused or not past.growing:  # while it scrolls, a pinned cursor would leave the view
+            view.pinned = view.cursor
+        if up is not None:
+            away = {
+                trace.id: abs(view.height(trace.at(time)[FREQUENCY]) - up) * self._pane.size[1]
+                for trace in past.scene.during(time, time)
+            }
+            if away and away[nearest := min(away, key=away.__getitem__)] <= _NEAR:
+                view.selected = nearest

@@ -1,0 +1,133 @@
+"""Where the user is looking, which every pane follows. It needs no Qt."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tscr_gui.past import Past
+from tscr_stream.display.picture import Floats
+from tscr_stream.events import Stream
+
+LATENCIES_SHOWN = 20
+SAVED_LATENCIES_SHOWN = 600
+
+_FEWEST_SAMPLES = 16
+_LOG_RANGE = 1000  # of a band that starts at 0 Hz
+
+
+@dataclass(slots=True)
+class View:
+    """Times are in seconds, and frequencies in Hz with the centre included.
+
+    Attributes:
+        chosen_span, chosen_band: What the user has zoomed to, if anything.
+        hover: The pointer, as shares of the width and, if it is on the picture, of the height.
+        pinned: The time and the frequency of a cursor that a click has fixed.
+        levels: The decibels shown as black and as brightest, or None for automatic ones.
+    """
+
+    left: float = 0.0
+    span: float = 1.0
+    low: float = 0.0
+    high: float = 1.0
+    paused: bool = False
+    chosen_span: float | None = None
+    chosen_band: tuple[float, float] | None = None
+    hover: tuple[float, float | None] | None = None
+    pinned: tuple[float, float | None] | None = None
+    selected: int | None = None
+    levels: tuple[float, float] | None = None
+    residual: bool = False
+    wants_log: bool = False
+    log: bool = False
+    offsets: bool = False
+
+    @property
+    def right(self) -> float:
+        return self.left + self.span
+
+    @property
+    def cursor(self) -> tuple[float, float | None] | None:
+        """The time and the frequency under the pointer, or else those pinned."""
+        if self.hover is None:
+            return self.pinned
+        across, up = self.hover
+        return self.left + across * self.span, None if up is None else float(self.frequency(up))
+
+    def moment(self, past: Past) -> float:
+        """The time that the table and the plane describe: the cursor's, or the newest in view."""
+        cursor = self.pinned or self.cursor
+        newest = past.settled - past.scene.stream.latency / 2  # the plane's window must fit
+        return max(past.scene.start, min(cursor[0], past.settled) if cursor else min(self.right, newest))
+
+    def stream(self, past: Past) -> Stream:
+        return past.scene.stream_at(self.right)
+
+    def height(self, frequency: Any) -> Any:
+        """As a share of the picture's."""
+        if self.log:
+            return np.log(np.maximum(frequency / self.low, 1e-9)) / math.log(self.high / self.low)
+        return (frequency - self.low) / (self.high - self.low)
+
+    def frequency(self, height: Any) -> Any:
+        if self.log:
+            return self.low * (self.high / self.low) ** height
+        return self.low + (self.high - self.low) * height
+
+    def edges(self, rows: int) -> Floats:
+        return np.asarray(self.frequency(np.linspace(0, 1, rows + 1)))
+
+    def fit(self, past: Past) -> None:
+        """Follow the newest samples unless paused, and keep within what there is."""
+        scene = past.scene
+        usual, length = LATENCIES_SHOWN * scene.stream.latency, scene.end - scene.start
+        widest = max(length, usual) if past.growing or not length else length
+        self.span = max(min(self.chosen_span or usual, widest), _FEWEST_SAMPLES / scene.stream.rate)
+        # Zoomed in, the newest samples would fill the view before any mode had reached it.
+        end = scene.end if self.paused or self.span > 4 * scene.stream.latency else past.settled
+        self.left = max(scene.start, min(self.left if self.paused else math.inf, end - self.span))
+        stream = self.stream(past)
+        low, high = (stream.center + edge for edge in stream.band)
+        self.log = self.wants_log and suits_log(stream)
+        if self.log:
+            low = max(low, high / _LOG_RANGE)
+        chosen = self.chosen_band or (low, high)
+        self.low, self.high = max(low, chosen[0]), min(high, chosen[1])
+        if not self.low < self.high:
+            self.low, self.high, self.chosen_band = low, high, None
+
+    def restart(self, past: Past, *, whole: bool) -> None:
+        """Forget all that was of another run. A saved one is shown `whole`, if it is not too long."""
+        self.left, self.paused = past.scene.start, whole
+        self.chosen_span = SAVED_LATENCIES_SHOWN * past.scene.stream.latency if whole else None
+        self.chosen_band = self.pinned = self.selected = None
+        self.fit(past)
+
+    def scroll(self, share: float) -> None:
+        self.left, self.paused = self.left + share * self.span, True
+
+    def zoom(self, past: Past, factor: float, about: float = 0.5) -> None:
+        """Multiply the span, keeping still the time at a share of the width."""
+        still = self.left + about * self.span
+        self.chosen_span = self.span * factor
+        self.fit(past)
+        self.left = still - about * self.span
+        self.fit(past)
+
+    def zoom_band(self, past: Past, factor: float, about: float = 0.5, shift: float = 0.0) -> None:
+        stream = self.stream(past)
+        width = (self.high - self.low) * factor
+        if factor < 1 and width < max(1 / stream.latency, 1e-9 * abs(self.high)):
+            return
+        if shift:  # stop at the band's edge, instead of shrinking against it
+            room = [float(self.height(stream.center + edge)) for edge in stream.band]
+            shift = min(max(shift, room[0]), room[1] - 1)
+        low, high = (float(self.frequency(about + (end - about) * factor + shift)) for end in (0, 1))
+        self.chosen_band = low, high
+        self.fit(past)
+
+
+def suits_log(stream: Stream) -> bool:
+    return stream.center + stream.band[0] >= 0

@@ -1,0 +1,81 @@
+"""Small parts that the window uses throughout, and its look."""
+
+import html
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QPalette
+from PySide6.QtWidgets import QApplication, QFileDialog, QLabel, QWidget
+
+from tscr_stream.display.traces import GROUND, INK
+from tscr_stream.text import printable
+
+STYLE = """
+QLabel#message { background: #d8262b31; border-radius: 4px; padding: 8px; }
+QLabel#notice { background: #1f3a52; padding: 5px 8px; }
+QLabel#notice[problem="true"] { background: #6b2a1e; }
+QToolBar { border: 0; spacing: 3px; padding: 1px 4px; }
+QToolButton:checked { background: #2f5f8f; border: 1px solid #2f5f8f; border-radius: 3px; padding: 2px; }
+QSplitter::handle { background: #1c1f23; }
+QStatusBar::item { border: 0; }
+"""
+
+
+def darken() -> None:
+    """The same dark look on every desktop, as the modes' colours are chosen for it."""
+    if QApplication.style().objectName() != "fusion":
+        QApplication.setStyle("fusion")
+    palette, role = QPalette(QColor("#2b2f35"), QColor(GROUND)), QPalette.ColorRole
+    for part in (role.WindowText, role.Text, role.ButtonText, role.HighlightedText):
+        palette.setColor(part, QColor(INK))
+        palette.setColor(QPalette.ColorGroup.Disabled, part, QColor("#6b727a"))
+    for part, colour in (
+        (role.Base, "#1a1d21"),
+        (role.Highlight, "#2f5f8f"),
+        (role.PlaceholderText, "#7d858e"),
+    ):
+        palette.setColor(part, QColor(colour))
+    QApplication.setPalette(palette)
+
+
+def plain_label(text: str = "", *, wrapped: bool = False) -> QLabel:
+    """One that shows markup as it was typed, and never widens the window."""
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setText(text)
+    label.setWordWrap(wrapped)
+    label.setMinimumWidth(1)
+    return label
+
+
+def say(label: QLabel, text: str) -> None:
+    """Show a text, or hide the label if there is none."""
+    label.setText(printable(text))
+    label.setVisible(bool(text))
+
+
+def plain_tip(text: str) -> str:
+    """Tooltips have no plain mode."""
+    return f"<qt>{html.escape(printable(text))}</qt>"
+
+
+def ask_path(
+    parent: QWidget,
+    title: str,
+    then: Callable[[str], None],
+    *,
+    new: str = "",
+    suffix: str = "",
+    folder: bool = False,
+) -> None:
+    """Ask for a file or a folder to open, or for a `new` name, while the window goes on drawing."""
+    dialog = QFileDialog(parent, title)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if new:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(suffix)
+        dialog.selectFile(f"{new}.{suffix}" if suffix else new)
+    else:
+        dialog.setFileMode(QFileDialog.FileMode.Directory if folder else QFileDialog.FileMode.ExistingFile)
+    dialog.fileSelected.connect(then)
+    dialog.open()

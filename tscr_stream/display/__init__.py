@@ -1,0 +1,1 @@
+"""What is drawn of a stream, in the window and by `--plot`. None of it needs Qt."""

@@ -1,0 +1,115 @@
+"""Makes a scene of any span of a saved run, reading no more at once than a bounded block."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import fields, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from tscr_stream.display.picture import NOTHING, Sheet
+from tscr_stream.display.scene import Scene
+from tscr_stream.display.spectrogram import Spectrogram
+from tscr_stream.errors import UserError
+from tscr_stream.events import Stream
+from tscr_stream.saved.run import SavedStream, load_run
+
+COLUMNS = 3000  # at most
+
+_BLOCK = 2**19  # samples
+_LATENCIES_AT_ONCE = 200  # of ridges
+FIGURES = ("time_s", "frequency_hz", "chirp_rate_hz_per_s", "amplitude", "snr_db", "coasting")
+
+
+class Excerpts:
+    """One saved stream.
+
+    Attributes:
+        outline: Its extent, tunings and gaps, with no ridge or picture.
+        mode: Gives the saved mode with an id.
+    """
+
+    def __init__(self, saved: SavedStream) -> None:
+        self.saved, self.mode = saved, lru_cache(1024)(saved.mode)
+        self.residual, self._input = saved.residual, saved.input
+        self._colours: dict[int, str] = {}
+        self.outline = self._outline()
+
+    def scene(self, start: float, stop: float, abandoned: Callable[[], bool] = lambda: False) -> Scene:
+        """The ridges and pictures between two times, unless it is `abandoned` on the way."""
+        scene, rate = self._outline(), self.saved.rate
+        first, last = math.floor(max(start, scene.start) * rate), math.ceil(min(stop, scene.end) * rate)
+        reach = math.ceil(self.saved.latency * rate)
+        for at in range(max(0, first - reach), last + reach, _LATENCIES_AT_ONCE * reach):
+            if abandoned():
+                return scene
+            rows = self.saved.ridges(at, min(at + _LATENCIES_AT_ONCE * reach, last + reach))
+            self._add_ridges(scene, rows)
+            scene.thin(max(last - first, 1) / rate / COLUMNS)
+        ends = [round(time * rate) for time, _ in scene.tunings[1:]]
+        for (time, stream), end in zip(scene.tunings, [*ends, last], strict=True):
+            self._add_pictures(
+                scene, stream, range(max(first, round(time * rate)), min(last, end)), last - first, abandoned
+            )
+        return scene
+
+    def signal(self, start: int, stop: int, ids: Iterable[int]) -> NDArray[Any]:
+        """The input: as it was saved, or else as the residual plus these modes. NaN in gaps."""
+        if self._input:
+            return self._input.read(start, stop)
+        return sum((self.mode(id).read(start, stop) for id in ids), self.residual.read(start, stop))
+
+    def _outline(self) -> Scene:
+        saved = self.saved
+        stream = Stream(**{field.name: getattr(saved, field.name) for field in fields(Stream)})
+        scene = Scene(stream, self.residual.start / saved.rate)
+        scene.end = max(self.residual.stop, self.residual.start + 1) / saved.rate
+        for start, center, band in saved.retunes:
+            scene.follow(replace(stream, center=center, band=band), start / saved.rate)
+        for gap in saved.gaps:
+            scene.add_gap(gap)
+        return scene
+
+    def _add_ridges(self, scene: Scene, rows: NDArray[np.void]) -> None:
+        rows = rows[np.argsort(rows["mode"], kind="stable")]
+        ids, firsts = np.unique(rows["mode"], return_index=True)
+        for id, part in zip(ids.tolist(), np.split(rows, firsts[1:]), strict=False):
+            mode = self.mode(id)
+            born = mode.start / self.saved.rate
+            trace = scene.traces.get(id) or scene.begin_trace(id, born, part["frequency_hz"][0])
+            trace.colour, trace.ended = self._colours.setdefault(id, trace.colour), True
+            trace.stop = float(part["time_s"][0])
+            trace.extend(np.array([part[name] for name in FIGURES], float), mode.stop / self.saved.rate)
+
+    def _add_pictures(
+        self, scene: Scene, stream: Stream, span: range, whole: int, abandoned: Callable[[], bool]
+    ) -> None:
+        spectrogram = Spectrogram(stream)
+        half, hop = spectrogram.half, max(spectrogram.hop, whole // COLUMNS)
+        centres = span[::hop]
+        # Columns that are far apart are read one by one.
+        at_once = 1 if hop > 16 * half else max(1, _BLOCK // max(hop, 2 * half))
+        for at in range(0, len(centres), at_once):
+            if abandoned():
+                return
+            block = centres[at : at + at_once]
+            start, stop = block[0] - half, block[-1] + half + 1
+            ids = [trace.id for trace in scene.during(start / stream.rate, stop / stream.rate)]
+            for picture, samples in (
+                (scene.input, self.signal(start, stop, ids)),
+                (scene.residual, self.residual.read(start, stop)),
+            ):
+                frames = sliding_window_view(np.nan_to_num(samples), 2 * half + 1)[::hop]
+                sheet = Sheet.of(stream, spectrogram.columns(frames, block[0], hop))
+                sheet.levels[np.isnan(samples[half : len(samples) - half : hop])] = NOTHING
+                picture.add(sheet)
+
+
+def open_saved(folder: str) -> Excerpts:
+    """The first stream of a saved run."""
+    if not (streams := load_run(folder).streams):
+        raise UserError(f"the run in {folder} ended before its first sample: give another folder")
+    return Excerpts(streams[0])

@@ -1,0 +1,115 @@
+"""A mode's ridge as it is drawn, and its colour."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from tscr_stream.display.picture import Floats
+
+# Okabe and Ito's colours, which colour-blind people can tell apart, lightened to show on a dark ground.
+COLOURS = ("#E69F00", "#56B4E9", "#00C08B", "#F0E442", "#E07BC0", "#F2542D", "#4D7CFF", "#F4F4F4")
+GAP_COLOUR, BREAK_COLOUR = "#C83232", "#9AA4B0"
+GROUND, INK = "#101214", "#D0D4D8"
+
+# The rows of `Trace.points`. The frequency includes the centre, and `PART` changes where pieces were missed.
+TIME, FREQUENCY, CHIRP_RATE, AMPLITUDE, SNR, COASTING, PART = range(7)
+
+_DEEPEST_DB = 70
+
+
+class Trace:
+    """One mode, which lives from `born` to `stop` seconds."""
+
+    def __init__(self, id: int, colour: str, born: float) -> None:
+        self.id, self.colour = id, colour
+        self.born = self.stop = born
+        self.ended = False
+        self.energy = self.peak = 0.0
+        self._store: Floats = np.empty((PART + 1, 0))
+        self._count = self._dropped = self._part = 0
+
+    @property
+    def points(self) -> Floats:
+        return self._store[:, : self._count]
+
+    def extend(self, points: Floats, stop: float, *, joined: bool = True) -> None:
+        """Add points, which have the rows before `PART`, and reach `stop`."""
+        count = self._count + points.shape[1]
+        if count > self._store.shape[1]:
+            self._store = np.concatenate([self.points, np.empty((PART + 1, count))], axis=1)
+        self._part += not joined
+        self._store[:PART, self._count : count], self._store[PART, self._count : count] = points, self._part
+        loudest = float(points[AMPLITUDE].max(initial=0))
+        self.energy += loudest * loudest * (stop - self.stop)
+        self._count, self.stop, self.peak = count, stop, max(self.peak, loudest)
+
+    def at(self, time: float) -> Floats:
+        """The point at a time, or at the nearer end."""
+        points = self.points
+        after = min(int(points[TIME].searchsorted(time)), self._count - 1)
+        early, late = points[:, max(after - 1, 0)], points[:, after]
+        if not early[TIME] < time < late[TIME]:
+            return late
+        point = early.copy()
+        point[:SNR] += (late - early)[:SNR] * ((time - early[TIME]) / (late[TIME] - early[TIME]))
+        return point
+
+    def between(self, start: float, stop: float, finest: float) -> Floats:
+        """The points that draw a span, left out where they are under `finest` seconds apart."""
+        times = self.points[TIME]
+        first = max(int(times.searchsorted(start)) - 1, 0)
+        last = min(int(times.searchsorted(stop)), self._count - 1)
+        length = float(times[last] - times[first])
+        stride = 1 << max(0, int((last - first) * finest / length).bit_length() - 1) if length > 0 else 1
+        # Counted from the mode's birth, so that the choice does not shimmer as the view scrolls.
+        inner = self._store[:, first + 1 + -(first + 1 + self._dropped) % stride : last : stride]
+        return np.concatenate([self._store[:, first, None], inner, self._store[:, last, None]], axis=1)
+
+    def forget(self, before: float) -> None:
+        if old := min(int(self.points[TIME].searchsorted(before)), self._count - 1):
+            self._store = self._store[:, old:]  # freed when it next grows
+            self._count, self._dropped = self._count - old, self._dropped + old
+
+    def thin(self, step: float) -> None:
+        """Keep a point in each `step` seconds, and the last."""
+        kept = np.diff(self.points[TIME] // step, prepend=-np.inf) > 0
+        kept[-1] = True
+        self._store = self.points[:, kept]
+        self._count = self._store.shape[1]
+
+
+def free_colour(others: Iterable[Trace], born: float, frequency: float) -> str:
+    """The colour that the fewest living modes have, the furthest away, or else unused for longest."""
+    use = dict.fromkeys(COLOURS, (0, -math.inf, -1.0))
+    for trace in others:
+        alive, nearness, latest = use[trace.colour]
+        if not trace.ended or trace.stop > born:
+            alive, nearness = alive + 1, max(nearness, -abs(trace.at(born)[FREQUENCY] - frequency))
+        use[trace.colour] = alive, nearness, max(latest, trace.stop)
+    return min(COLOURS, key=use.__getitem__)
+
+
+def decibels(amplitude: Floats) -> Floats:
+    """Relative to an amplitude of 1, as in the picture."""
+    return 20 * np.log10(np.maximum(amplitude, 1e-35))
+
+
+def level_range(ridges: Iterable[Floats]) -> tuple[float, float]:
+    """The decibels that an axis needs for these points, less the rare deep fades."""
+    levels = decibels(_measured(ridges, AMPLITUDE))
+    low, high = (levels[len(levels) // 100], levels[-1]) if len(levels) else (-20, 0)
+    high = 5 * math.ceil(high / 5 + 0.3)
+    return max(5 * math.floor(low / 5 - 0.3), high - _DEEPEST_DB), high
+
+
+def chirp_reach(ridges: Iterable[Floats], latency: float) -> float:
+    """How far an axis of chirp rates must go on each side, for all but the rare extremes."""
+    rates = _measured(ridges, CHIRP_RATE)
+    return 1.1 * max(float(rates[-1 - len(rates) // 100]) if len(rates) else 0.0, latency**-2)
+
+
+def _measured(ridges: Iterable[Floats], row: int) -> Floats:
+    """The sizes of a figure in order, where it was not merely predicted."""
+    values = np.concatenate([[], *(points[row][points[COASTING] == 0] for points in ridges)])
+    return np.sort(np.abs(values[np.isfinite(values)]))

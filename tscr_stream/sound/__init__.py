@@ -1,0 +1,1 @@
+"""Playing samples, for `--raw speaker` and for the window."""
