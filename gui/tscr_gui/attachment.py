@@ -39,13 +39,9 @@ class Attachment:
     @property
     def preparing(self) -> str:
         """What its own pipeline is waiting for, before it runs."""
-        if not self.can_open or not self._wants_own:
-            return ""
-        return (
-            self.status.get("waiting", "Starting")
-            if self.status.get("phase", "preparing") == "preparing"
-            else ""
-        )
+        if self.steers:
+            return str(self.status["waiting"]) if self.status["phase"] == "preparing" else ""
+        return "Starting" if self.can_open and self._wants_own and not (self.feed or self.archive) else ""
 
     def ask(self, do: str, **details: object) -> None:
         if self._channel:

@@ -20,17 +20,19 @@ class LevelPane(Pane):
 
 
 class ChirpPane(Pane):
-    """`reach` is the highest chirp rate on its axis."""
+    """`reach` is the chirp rate that an axis needs for all the modes in view."""
 
     def __init__(self) -> None:
         super().__init__("How fast each mode's frequency changes.", bottom=True)
-        self.reach = 0.0
+        self.reach = self._shown = 0.0
 
     def draw(self, frame: Frame) -> None:
-        wanted = chirp_reach(_scaled_to(frame), frame.past.scene.stream.latency)
-        if not wanted <= self.reach <= 2 * wanted:  # so that the scale stays still
-            self.reach = 1.15 * wanted
-        reach = self.reach
+        latency = frame.past.scene.stream.latency
+        wanted = chirp_reach([bundle.points for bundle in frame.bundles], latency)
+        self.reach = _steady(self.reach, wanted)
+        if frame.view.selected is not None:
+            wanted = chirp_reach(_scaled_to(frame), latency)
+        reach = self._shown = _steady(self._shown, wanted)
         self.clear()
         self.lines([0, 1], [0.5, 0.5], tint(INK, 0.15))
         frame.draw_ridges(self, lambda points: 0.5 + points[CHIRP_RATE] / (2 * reach), weight=1)
@@ -39,6 +41,11 @@ class ChirpPane(Pane):
         scale = [(0.5 + value / (2 * reach), ticks.brief(value)) for value in (-tick, 0, tick)]
         self.set_axis("left", scale, "Chirp rate<br>(Hz/s)")
         frame.set_time_axis(self, "Time (s)")
+
+
+def _steady(reach: float, wanted: float) -> float:
+    """A scale that stays still while it will do."""
+    return reach if wanted <= reach <= 2 * wanted else 1.15 * wanted
 
 
 def _scaled_to(frame: Frame) -> list[Floats]:

@@ -13,7 +13,7 @@ from tscr_gui.view import View
 from tscr_stream.display.picture import Floats
 from tscr_stream.display.traces import BREAK_COLOUR, COASTING, GAP_COLOUR, INK, PART, TIME, Trace
 
-_FADED = 0.4  # the opacity of the other modes while one is selected
+_FADED = 0.5  # the opacity of the other modes while one is selected
 _PIXELS_PER_POINT = 4
 
 

@@ -60,7 +60,7 @@ class HealthBar(QStatusBar):
             texts["missed"] = f"missed {feed.missed:,}" if feed.missed else ""
             if feed.connection == "ended":
                 texts["state"] = health.state
-            warnings |= {"load"} if health.load > 0.9 else set()
+            warnings |= {"load"} if health.load > 0.9 and feed.history.growing else set()
         if past:
             texts["lost"] = f"samples lost {lost:,}"
         if recording:

@@ -58,7 +58,10 @@ def launch(options: Options) -> int:
 
     # Unbuffered, as Python cannot shut down while a thread waits inside a buffered file.
     channel = Channel(io.FileIO(os.dup(0)), io.FileIO(os.dup(1), "w")) if options.steers else None
-    window = Window(options, channel, QtCore.QSettings("tscr", "window"))
+    memory = QtCore.QSettings(
+        QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, "tscr", "window"
+    )
+    window = Window(options, channel, memory)
     window.show()
     return application.exec()
 

@@ -90,7 +90,7 @@ class PicturePane(Pane):
         for trace in frame.strongest(_LABELLED):
             last = frame.points[trace.id][:, -1]
             if 0 <= (up := float(frame.view.height(last[FREQUENCY]))) <= 1:
-                colour = tint(trace.colour, frame.opacity(trace.id == frame.view.selected))
+                colour = tint(trace.colour, frame.opacity(trace.id == frame.view.selected) ** 0.4)
                 labels.append((frame.across(last[TIME]), up, str(trace.id), colour))
         self.labels(labels)
 

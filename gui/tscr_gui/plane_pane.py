@@ -14,6 +14,7 @@ from tscr_stream.display.picture import pooled
 from tscr_stream.display.traces import CHIRP_RATE, FREQUENCY, INK
 
 _PAUSE_SECONDS = 0.08  # between one plane and the next
+_CONTRAST = 0.7  # under 1, so that weak modes show beside strong ones
 
 
 class PlanePane(Pane):
@@ -74,7 +75,9 @@ class PlanePane(Pane):
         rows, found = pooled(plane.magnitude, (view.edges(height) - plane.low) / plane.step)
         cells[rows] = found
         reach, beyond = float(plane.chirp_rates[-1]), 0.5 / (len(plane.chirp_rates) - 1)
-        self.image((1 + 254 * (cells.T / (cells.max() or 1))).astype(np.uint8), (-beyond, 1 + beyond))
+        self.image(
+            (1 + 254 * (cells.T / (cells.max() or 1)) ** _CONTRAST).astype(np.uint8), (-beyond, 1 + beyond)
+        )
         when = ticks.figure(plane.time, past.scene.stream.latency / 20)
         labels = [(0.0, 1.0, f"TSC-R at {when} s", tint(INK))]
         traces = past.scene.during(plane.time, plane.time)
@@ -84,7 +87,7 @@ class PlanePane(Pane):
             self.peaks[trace.id] = point[CHIRP_RATE], point[FREQUENCY]
             across, up = min(max(0.5 + point[CHIRP_RATE] / (2 * reach), 0), 1), view.height(point[FREQUENCY])
             if 0 <= up <= 1:
-                colour = tint(trace.colour, 0.5 if faded and not selected else 1.0)
+                colour = tint(trace.colour, 0.65 if faded and not selected else 1.0)
                 self.ring(across, up, colour, 3 if selected else 2)
                 labels.append((across, up, str(trace.id), colour))
         self.labels(labels, gap=9)

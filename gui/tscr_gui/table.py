@@ -65,9 +65,9 @@ class ModeTable(QTableWidget):
                 brief(chirp_rate)
                 if abs(chirp_rate) >= 1e5
                 else figure(chirp_rate, 0.1 / stream.latency**2, "+"),
-                figure(float(decibels(point[AMPLITUDE])), 0.1),
+                figure(float(decibels(point[AMPLITUDE])), 0.1) if point[AMPLITUDE] else "",
                 figure(point[SNR], 1),
-                figure(moment - trace.born, stream.latency),
+                figure(moment - trace.born, stream.latency / 2),
             )
             self._fill(row, texts, (trace.colour, bool(point[COASTING])))
             lengths = [

@@ -111,7 +111,7 @@ class View:
     def zoom(self, past: Past, factor: float, about: float = 0.5) -> None:
         """Multiply the span, keeping still the time at a share of the width."""
         still = self.left + about * self.span
-        self.chosen_span = self.span * factor
+        self.chosen_span, self.paused = self.span * factor, self.paused or not past.growing
         self.fit(past)
         self.left = still - about * self.span
         self.fit(past)

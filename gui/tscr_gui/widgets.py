@@ -16,7 +16,7 @@ QLabel#notice { background: #1f3a52; padding: 5px 8px; }
 QLabel#notice[problem="true"] { background: #6b2a1e; }
 QToolBar { border: 0; spacing: 3px; padding: 1px 4px; }
 QToolButton:checked { background: #2f5f8f; border: 1px solid #2f5f8f; border-radius: 3px; padding: 2px; }
-QSplitter::handle { background: #1c1f23; }
+QCheckBox::indicator:unchecked { border: 1px solid #6b727a; }
 QStatusBar::item { border: 0; }
 """
 

@@ -105,7 +105,8 @@ class Window(QMainWindow):
         self.notice.setObjectName("notice")
         self.notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.notice.hide()
-        for part in (self.notice, self.board.message, self.toolbar, self.settings, self.levels, self.health):
+        bars = self.toolbar, self.settings, self.levels
+        for part in (self.notice, self.board.message, self.chooser, self.health, *bars):
             part.setStyleSheet(STYLE)
         self.pages.addWidget(self.board)
         self.pages.addWidget(self.chooser)
@@ -116,7 +117,7 @@ class Window(QMainWindow):
         column.addWidget(self.pages, 1)
         self.setCentralWidget(central)
         self.setStatusBar(self.health)
-        for bar in (self.toolbar, self.settings, self.levels):
+        for bar in bars:
             bar.setMovable(False)
             self.addToolBar(bar)
         self.insertToolBarBreak(self.settings)

@@ -2,17 +2,21 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from Xlib import X
+from Xlib import XK, X
 from Xlib.display import Display
+from Xlib.ext import xtest
 from Xlib.protocol.event import ClientMessage
 
 from tests.support import read_run, wait_until
-from tscr_gui.history import COLOURS
 from tscr_stream.curve import make_keys
+from tscr_stream.display.traces import COLOURS, GROUND
+
+PICTURE, CURVES = np.s_[80:420, 100:750], np.s_[530:760, :780]
 
 
 class Screen:
@@ -27,12 +31,12 @@ class Screen:
         ]
         return shown
 
-    def pixels(self, colour):
+    def pixels(self, colour, part=np.s_[:, :]):
         """The rows and columns that have exactly this colour."""
         size = self._root.get_geometry()
         data = self._root.get_image(0, 0, size.width, size.height, X.ZPixmap, 0xFFFFFF).data
         image = np.frombuffer(data, "<u4").reshape(size.height, size.width)
-        return np.nonzero(image & 0xFFFFFF == int(colour[1:], 16))
+        return np.nonzero(image[part] & 0xFFFFFF == int(colour[1:], 16))
 
     def shows(self, count):
         return all(len(self.pixels(colour)[0]) > 200 for colour in COLOURS[:count])
@@ -42,6 +46,12 @@ class Screen:
         window, atom = self.window(), self.display.intern_atom
         data = (32, [atom("WM_DELETE_WINDOW"), X.CurrentTime, 0, 0, 0])
         window.send_event(ClientMessage(window=window, client_type=atom("WM_PROTOCOLS"), data=data))
+        self.display.sync()
+
+    def press(self, key):
+        self.window().set_input_focus(X.RevertToParent, X.CurrentTime)
+        for kind in (X.KeyPress, X.KeyRelease):
+            xtest.fake_input(self.display, kind, self.display.keysym_to_keycode(XK.string_to_keysym(key)))
         self.display.sync()
 
     def window_process(self):
@@ -60,8 +70,8 @@ def test_each_chirp_keeps_its_colour_through_the_crossing(start, screen, chirps_
     run.expect("close the window")
 
     def ridges():
-        found = [(rows[rows < 500], columns[rows < 500]) for rows, columns in map(screen.pixels, COLOURS[:2])]
-        return all(len(rows) and np.ptp(columns) > 900 for rows, columns in found) and found
+        found = [screen.pixels(colour, PICTURE) for colour in COLOURS[:2]]
+        return all(len(rows) and np.ptp(columns) > 630 for rows, columns in found) and found
 
     slopes = []
     for rows, columns in wait_until(ridges):
@@ -70,7 +80,7 @@ def test_each_chirp_keeps_its_colour_through_the_crossing(start, screen, chirps_
         slopes.append(line[0])
     assert slopes[0] == pytest.approx(-slopes[1], rel=0.05)
     assert abs(slopes[0]) > 0.1
-    wait_until(lambda: all(np.sum(screen.pixels(colour)[0] > 550) > 1000 for colour in COLOURS[:2]))
+    wait_until(lambda: all(len(screen.pixels(colour, CURVES)[0]) > 1000 for colour in COLOURS[:2]))
     assert not len(screen.pixels(COLOURS[2])[0])
     screen.close_window()
     assert "2 modes" in run.finish().out
@@ -119,10 +129,34 @@ def test_the_window_of_a_run_and_of_view_work_with_keys(start, screen, tmp_path)
     assert os.getpgid(window) == run.process.pid != window
     os.kill(window, signal.SIGKILL)
     wait_until(lambda: not screen.shows(1))
+    run.expect("the run goes on")
     endpoint = run.expect(r"publishing on (\S+)\n")[1]
     start("view", endpoint, "--curve-secret", secret, "--curve-server", server, env=screen.env)
     wait_until(lambda: screen.shows(3))
     assert "3 modes" in run.interrupt().out
+
+
+def test_with_no_source_a_key_starts_the_demo(start, screen):
+    run = start("run", "--gui", "--publish", "off", env=screen.env)
+    wait_until(lambda: len(screen.pixels(GROUND)[0]) > 500_000)
+
+    def pressed():
+        screen.press("Return")  # the first may come before the window has the focus
+        time.sleep(0.3)
+        return "Preparing" in run.err
+
+    wait_until(pressed)
+    wait_until(lambda: screen.shows(3))
+    screen.close_window()
+    assert "demo: 3 modes" in run.finish().out
+
+
+def test_view_browses_a_saved_run(tscr, start, screen, chirps_wav):
+    tscr("run", chirps_wav, "--latency", 0.25, "--out", "run", "--publish", "off")
+    view = start("view", "run", env=screen.env)
+    wait_until(lambda: screen.shows(2))
+    screen.close_window()
+    view.finish()
 
 
 def test_a_display_that_cannot_be_reached_is_explained(tscr, xvfb):

@@ -1,44 +1,91 @@
-import numpy as np
+"""The parts of the window that need no Qt."""
 
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import tscr_stream as tscr
 from tests.support import STREAM, tone_piece
-from tscr_gui.history import COLOURS, MOST_GAPS, MOST_TRACES, RIDGE_POINTS, History
-from tscr_stream.events import Gap, Spectrum
+from tscr_gui import history as kept
+from tscr_gui.history import History
+from tscr_gui.plane import plane_at
+from tscr_stream.display.picture import NOTHING, PER_DB
+from tscr_stream.display.scene import MOST_BREAKS, MOST_TRACES
+from tscr_stream.display.traces import COLOURS, PART, TIME
+from tscr_stream.events import Gap, Health, Residual, Spectrum
+
+
+def fed(*events, stream=STREAM):
+    history = History(stream)
+    for event in events:
+        history.add(stream, event)
+    return history
 
 
 def test_a_mode_keeps_a_colour_of_its_own_while_others_come_and_go():
-    history, seen = History(STREAM), set()
+    history, seen = fed(), set()
     for step in range(5 * len(COLOURS)):
-        history.add(tone_piece(id=0, start=100 * step))
-        history.add(tone_piece(id=step + 1, start=100 * step, last=True))
-        seen.add(history.traces[0].colour)
-        assert history.traces[step + 1].colour not in seen
+        history.add(STREAM, tone_piece(id=0, start=100 * step))
+        history.add(STREAM, tone_piece(id=step + 1, start=100 * step, last=True))
+        seen.add(history.scene.traces[0].colour)
+        assert history.scene.traces[step + 1].colour not in seen
     assert len(seen) == 1
 
 
 def test_a_missed_piece_breaks_the_line():
-    history = History(STREAM)
-    for start in (0, 100, 300):
-        history.add(tone_piece(start=start))
-    trace = history.traces[0]
-    assert trace.times[np.isnan(trace.frequencies)].tolist() == [0.3]
-    assert np.array_equal(trace.waveform, tone_piece(start=300).samples.real)
+    history = fed(*(tone_piece(start=start) for start in (0, 100, 300)))
+    points = history.scene.traces[0].points
+    assert points[TIME, 1:][np.diff(points[PART]) > 0].tolist() == [0.3]
+    assert np.array_equal(history.wave(0, 200, 400), np.pad(tone_piece(start=300).samples.real, (100, 0)))
 
 
-def test_the_picture_scrolls_and_leaves_a_hole_where_nothing_came():
-    history = History(STREAM)
-    for start, level in [(0, 1.0), (200, 2.0), (500, 3.0)]:
-        history.add(Spectrum(start=start, hop=100, low=0, step=1, levels=np.full((2, 4), level)))
-    picture = history.picture
-    np.testing.assert_array_equal(picture.levels[-8:, 0], [np.nan, 1, 1, 2, 2, np.nan, 3, 3])
-    assert picture.start + (len(picture.levels) - 1) * picture.hop == 600
+def test_the_picture_leaves_a_hole_where_nothing_came_and_keeps_peaks_when_shrunk():
+    columns = [(0, 1.0), (200, 2.0), (500, 3.0)]
+    spectra = (
+        Spectrum(start=at, hop=100, low=0, step=1, levels=np.full((2, 4), level)) for at, level in columns
+    )
+    picture = fed(*spectra).scene.input
+    cells = picture.sample(np.arange(-0.15, 0.7, 0.1), np.array([0.0, 4]))[:, 0]
+    assert cells.tolist() == [level * PER_DB or NOTHING for level in (0, 1, 1, 2, 2, 0, 3, 3)]
+    assert picture.sample(np.array([-1, 0.25, 9]), np.array([-9.0, 9])).tolist() == [
+        [2 * PER_DB],
+        [3 * PER_DB],
+    ]
 
 
-def test_what_is_kept_is_bounded():
-    history = History(STREAM)
-    for step in range(1000):
-        history.add(tone_piece(id=0, start=20 * step, count=20))
-        history.add(tone_piece(id=step + 1, start=20 * step, count=20, last=True))
-        history.add(Gap(20 * step, 1, "invalid"))
-    assert (len(history.traces), len(history.gaps)) == (MOST_TRACES, MOST_GAPS)
-    assert len(history.traces[0].times) == RIDGE_POINTS + 2
-    assert len(history.traces[0].waveform) == history.waveform_samples
+def test_what_is_kept_is_bounded(monkeypatch):
+    monkeypatch.setattr(kept, "MOST_BYTES", 100_000)
+    history, scene = (history := fed()), history.scene
+    for step in range(2400):
+        start = 200 * step
+        history.add(STREAM, tone_piece(id=0, start=start, count=200))
+        history.add(STREAM, Residual(start, np.zeros(200)))
+        for id in (2 * step + 1, 2 * step + 2):
+            history.add(STREAM, tone_piece(id=id, start=start, count=20, last=True))
+        if not step % 2:
+            history.add(STREAM, Gap(start, 1, "invalid"))
+        if step % 50 == 49:
+            history.add(STREAM, Health(start=start, state="running", modes=1, lost=0, backlog=0, load=0))
+    assert scene.end - scene.start == kept.LATENCIES_KEPT * STREAM.latency
+    assert scene.traces[0].points[TIME, 0] == pytest.approx(scene.start, abs=0.03)
+    assert scene.start - 3 < scene.residual.sheets[0].time < scene.start
+    assert len(scene.traces) <= MOST_TRACES and len(scene.breaks) <= MOST_BREAKS
+    assert 8000 < len(history.held(0)) < 100_000 / 8 and history.held(0).stop == 480_000
+
+
+@pytest.mark.parametrize("iq", [False, True])
+def test_the_plane_is_the_operator(iq):
+    stream = replace(
+        STREAM, rate=16_000.0, iq=iq, band=(-700.0, 700.0) if iq else (200.0, 1600.0), center=1e6 * iq
+    )
+    time = np.arange(-8000, 8000) / stream.rate
+    signal = sum(np.exp(2j * np.pi * (500 + chirp * time / 2) * time) for chirp in (-400, 700))
+    signal = signal if iq else signal.real
+    history = fed(Residual(0, signal), stream=stream)
+    plane = plane_at(history, 0.5, history.scene.band, 1000)
+    frequencies = plane.low - stream.center + plane.step * np.arange(len(plane.magnitude))
+    grid = {"frequencies": frequencies[::3], "chirp_rates": plane.chirp_rates[::4], "width": plane.width}
+    truth = np.abs(tscr.transform(signal, stream.rate, times=[0.5], **grid)[0])
+    np.testing.assert_allclose(plane.magnitude[::3, ::4], truth, atol=1e-3 * truth.max())
+    assert plane_at(history, 5, history.scene.band, 1000) is None

@@ -1,63 +1,86 @@
-"""The window in this process, off screen, fed by a real publisher."""
+"""A window that only watches."""
 
+import signal
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
-from tests.support import PATIENCE, STREAM, free_endpoint, qt_problem, tone_piece
+from tests.support import STREAM, free_endpoint, tone_piece
 from tscr_stream import wire
-from tscr_stream.events import Gap, Health, Input
+from tscr_stream.display.traces import COLOURS
+from tscr_stream.events import Gap, Health, Residual
 from tscr_stream.sinks.publisher import Publisher
 
-pytestmark = pytest.mark.skipif(bool(qt_problem()), reason=qt_problem() or "")
-RUNNING = Health(start=1000, state="running", modes=2, lost=30, backlog=0, load=0.5)
+STRAINED = Health(start=4000, state="running", modes=2, lost=500, backlog=1.25, load=0.95, shedding="modes")
 
 
-@pytest.fixture(scope="session")
-def qapp_args():
-    return ["tscr", "-platform", "offscreen"]
-
-
-def test_it_waits_draws_and_starts_afresh_with_the_next_run(qtbot):
-    from tscr_gui.window import Window
-
-    def until(condition):
-        qtbot.waitUntil(lambda: bool(condition()), timeout=1000 * PATIENCE)
-
-    def publish(stream, events):
-        publisher = Publisher(endpoint)
-        until(
-            lambda: all(publisher.wanted(wire.topic(kind)) for kind in ("mode", "gap", "health", "spectrum"))
-        )
-        for event in [*events, RUNNING]:
-            if isinstance(event, type(stream)):
-                stream = event
-            else:
-                publisher.write(stream, event)
-        publisher.close()
-        until(lambda: window.status.text().startswith(stream.name))
-
+def test_several_attach_and_reconnect_and_none_can_steer(open_window, start):
     endpoint = free_endpoint()
-    window = Window(endpoint)
-    qtbot.addWidget(window)
-    window.show()
-    assert window.status.text() == f"Waiting for a pipeline at {endpoint}"
+    users = [open_window(endpoint=endpoint) for _ in range(2)]
+    for user in users:
+        user.reads(user.board.message, f"Waiting for a pipeline at {endpoint}")
+    for name in ("first", "second"):
+        run = start("run", "demo", "--name", name, "--publish", endpoint)
+        for user in users:
+            user.health("source", name)
+            user.until(lambda user=user: len(user.rows()) == 3 and not user.board.message.isVisible())
+            assert not any(field.isEnabled() for field in user.window.settings.fields.values())
+            assert not any(user.window.commands[each].isEnabled() for each in ("Open…", "Record", "Apply"))
+        run.process.send_signal(signal.SIGKILL)
+        for user in users:
+            user.reads(user.board.message, "Disconnected")
 
-    pieces = [tone_piece(id=4, count=900, frequency=50), tone_piece(id=9, count=900, frequency=120)]
-    publish(replace(STREAM, name="<b>pump</b>"), [Input(0, np.zeros(970)), *pieces, Gap(970, 30, "device")])
-    assert "samples lost 30" in window.status.text()
-    assert window.status.textFormat().name == "PlainText"
-    for piece, lane in zip(pieces, window.waveforms.lanes, strict=False):
-        ridge = window.picture.ridges[piece.id]
-        assert set(ridge.yData) == {piece.frequency[0]}
-        assert ridge.opts["pen"].color() == lane.opts["pen"].color()
-        assert np.corrcoef(lane.yData, piece.samples.real[-len(lane.yData) :])[0, 1] > 0.9999
-    assert not window.grab().isNull()
 
-    publish(replace(STREAM, name="next"), [tone_piece(id=0, count=900, frequency=77)])
-    assert {id: set(ridge.yData) for id, ridge in window.picture.ridges.items()} == {0: {77}}
+def test_gaps_coasting_health_and_a_radios_frequencies(open_window):
+    user = open_window(endpoint=(endpoint := free_endpoint()))
+    stream = replace(STREAM, name="<b>pump</b>", iq=True, band=(-400.0, 400.0), center=2.4e9)
+    solid, coasting = tone_piece(0, 0, 4000, frequency=-200), tone_piece(1, 0, 4000, frequency=200)
+    solid.trust["coasting"], coasting.trust["coasting"] = False, True
+    publisher = Publisher(endpoint)
+    try:
+        user.until(lambda: publisher.wanted(wire.topic("health")))
+        for event in (solid, coasting, Residual(0, np.zeros(4000)), Gap(4000, 500, "device"), STRAINED):
+            publisher.write(stream, event)
+        for field, text in [
+            *(("source", "<b>pump</b>"), ("rate", "1000 samples/s IQ"), ("delay", "1.75 s"), ("load", "95%")),
+            *(("lost", "500"), ("shedding", "weak modes")),
+        ]:
+            user.health(field, text)
+            assert user.window.health.fields[field].textFormat().name == "PlainText"
+        assert "&lt;b&gt;pump" in user.window.health.fields["source"].toolTip()
+        assert user.window.windowTitle() == "<b>pump</b> - tscr"
 
-    before = replace(STREAM, name="radio", center=1e8)
-    publish(before, [tone_piece(id=0, last=True), replace(before, center=2.4e9), tone_piece(id=1, start=100)])
-    assert {id: set(ridge.yData) for id, ridge in window.picture.ridges.items()} == {1: {2.4e9 + 50}}
+        pixels, begin, end = user.pixels(user.board.picture), user.place(0.5, 2.4e9), user.place(3, 2.4e9)
+        drawn = [(pixels[:, begin.x() : end.x()] == int(c[1:], 16)).any(axis=0).mean() for c in COLOURS[:2]]
+        assert drawn[0] == 1 and 0.2 < drawn[1] < 0.8
+        red, green = divmod(int(pixels[begin.y(), user.place(4.25, 0).x()]) >> 8, 256)
+        assert red > 2 * green
+
+        user.until(lambda: [row[1] for row in user.rows()] == ["2399999800.0", "2400000200.0"])
+        assert "2400.0002" in [label for _, label in user.board.picture.ticks["left"][0]]
+        user.button("Offsets")
+        user.until(lambda: [row[1] for row in user.rows()] == ["-200.0", "200.0"])
+        assert "-200" in [label for _, label in user.board.picture.ticks["left"][0]]
+
+        publisher.write(stream, Gap(4500, 0, "retune"))
+        publisher.write(replace(stream, center=1e8), tone_piece(2, 4500))
+        user.until(lambda: user.view.low == 1e8 - 400)
+        assert set(user.scene.traces) == {0, 1, 2}
+    finally:
+        publisher.close()
+
+
+def test_the_layout_is_remembered_and_every_command_has_a_tip(open_window, tscr, chirps_wav, tmp_path):
+    tscr("run", chirps_wav, "--duration", 1, "--out", "run", "--publish", "off")
+    first = open_window(folder=str(tmp_path / "run"))
+    first.until(lambda: first.window.commands["Log frequency"].isEnabled())
+    first.press("G")
+    first.board.moveSplitter(700, 1)
+    sizes = first.board.sizes()
+    first.press("Ctrl+Q")
+    assert not first.window.isVisible()
+    second = open_window(folder=str(tmp_path / "run"))
+    second.until(lambda: second.view.log)
+    np.testing.assert_allclose(second.board.sizes(), sizes, atol=2)
+    for name, action in second.window.commands.items():
+        assert len(action.toolTip()) > len(name) and action.shortcut().toString() in action.toolTip()

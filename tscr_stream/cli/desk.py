@@ -62,6 +62,7 @@ class Desk:
         self._next: Job | None = None
         self._phase, self._endpoint, self._leaving = "idle", "", False
         self._told: Note = {}
+        self._missed = False
 
     def work(self, first: Job | None) -> None:
         """Run `first`, and then whatever the window opens, until it is closed."""
@@ -93,7 +94,7 @@ class Desk:
             self._window.wait(
                 until=lambda: (
                     self._stop()
-                    or self._leaving
+                    or self.wants_stop()
                     or all(map(publisher.wanted, topics))
                     or time.monotonic() > deadline
                 )
@@ -102,6 +103,7 @@ class Desk:
             if not self._optional:
                 raise
             fall_back(str(error))
+            self._missed = True
         self._phase = "running"
 
     def serve(self) -> None:
@@ -112,6 +114,11 @@ class Desk:
     def wants_stop(self) -> bool:
         if self._phase == "preparing":  # a source may keep it there for ever
             self.serve()
+        elif not (self._missed or self._window.running or self._window.dismissed or self._stop()):
+            self._missed = True
+            _log.info(
+                "the window has gone, but the run goes on: `tscr view %s` opens another", self._endpoint
+            )
         return self._leaving or self._window.dismissed
 
     def _run(self, job: Job) -> None:
@@ -191,6 +198,9 @@ class Desk:
     def _change(self, changes: Note) -> None:
         job = self._current()
         settings = load_settings(job.settings.model_dump() | changes)
+        if "band" in changes and settings.band and settings.band[0] < 0:  # then it would pass for offsets
+            low, high = (edge - job.source.info.center for edge in settings.band)
+            settings = settings.model_copy(update={"band": (low, high)})
         again = not job.source.info.piped and not job.settings.raw
         if self._phase == "running":
             try:

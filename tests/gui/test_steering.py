@@ -1,0 +1,149 @@
+"""A window that owns a real pipeline, used by clicks and keys."""
+
+import os
+import subprocess
+import tomllib
+
+import numpy as np
+import pytest
+
+import tscr_stream as tscr
+from tests.support import crossing_chirps, read_run
+from tscr_stream.settings import load_settings
+
+
+def test_capture_goes_on_while_paused_and_across_a_change_of_settings(own, tmp_path):
+    user = own("demo")
+    window, view, fields = user.window, user.view, user.window.settings.fields
+    user.until(lambda: len(user.rows()) == 3)
+    user.button("Record")
+    user.name_file(tmp_path / "run")
+    user.health("recording", "recording")
+
+    user.press("+")
+    user.press("+")
+    user.until(lambda: view.span == 2 and view.left > 0.5)
+    user.press("Space")
+    left, end = view.left, user.scene.end
+    user.until(lambda: user.scene.end > end + 0.5)
+    assert view.left == left
+    user.drag(user.place(left + 1, 300), 100)
+    assert view.left == pytest.approx(left - 2 * 100 / user.board.picture.size[0])
+    user.press("Left")
+    user.until(lambda: view.left < left - 0.49)
+    user.button("Pause")
+    user.until(lambda: view.right == pytest.approx(user.scene.end))
+
+    user.type(fields["high"], "9k")
+    user.reads(window.notice, "keep it within 0 to 4000 Hz")
+    user.type(fields["latency"], "<b>soon")
+    user.reads(window.notice, "not '<b>soon'")
+    assert not user.scene.breaks
+    before = set(user.scene.traces)
+    for name, text in (("high", "1.9k"), ("latency", 0.3), ("sensitivity", -2)):
+        user.type(fields[name], text, enter=False)
+    user.button("Apply")
+    user.until(lambda: len(user.rows()) == 3 and min(user.board.table.ids) > max(before))
+    assert [gap.reason for gap in user.scene.breaks] == ["settings"]
+    assert all(user.scene.traces[id].ended for id in before)
+    assert (view.high, user.scene.stream.latency) == (1900, 0.3)
+
+    user.press("Ctrl+R")
+    user.until(lambda: not window.health.fields["recording"].isVisible())
+    [stream], record = tscr.load_run(tmp_path / "run").streams, read_run(tmp_path / "run")[0]
+    [gap] = stream.gaps
+    assert (stream.state, stream.lost, gap.count) == ("stopped", 0, 0)
+    assert record["changes"] == [
+        {"stream": "demo", "start": gap.start, "band": [200, 1900], "latency": 0.3, "sensitivity": -2}
+    ]
+    assert stream.retunes == [(gap.start, 0, (200, 1900))]
+    assert {mode.stop <= gap.start for mode in stream.modes()} == {True, False}
+    assert np.isfinite(stream.residual.read()).all()
+
+    user.button("Save config…")
+    user.name_file(tmp_path / "mine")
+    user.reads(window.notice, "--config")
+    settings = load_settings({}, tmp_path / "mine.toml")
+    assert (settings.source, settings.band, settings.latency, settings.sensitivity) == (
+        "demo",
+        (200, 1900),
+        0.3,
+        -2,
+    )
+    assert tomllib.loads((tmp_path / "mine.toml").read_text())["version"] == 1
+
+    user.press("Ctrl+O")
+    user.click(window.chooser.buttons["Saved run…"])
+    user.name_file(tmp_path / "run")
+    user.health("state", "saved run")
+    user.until(lambda: set(user.scene.traces) == {mode.id for mode in stream.modes()})
+    user.run.expect(r"demo: \d+ modes")  # its own pipeline has stopped
+
+
+def test_with_no_source_it_offers_them_all(own, pulse, chirps_wav, start, tmp_path):
+    user = own(env=pulse.env)
+    window, chooser = user.window, user.window.chooser
+    user.type(chooser.address, "nowhere")
+    user.reads(window.notice, "is not an endpoint")
+    crossing_chirps().signal.astype("<f4").tofile(tmp_path / "<i>bare.f32")
+    for path, rate in ((tmp_path / "<i>bare.f32", ""), (tmp_path / "<i>bare.f32", "8k")):
+        if rate:
+            user.reads(window.notice, "<i>bare does not state its sample rate")
+            user.type(chooser.details["rate"], rate, enter=False)
+            user.click(chooser.realtime)
+        user.click(chooser.buttons["File…"])
+        user.name_file(path)
+    user.health("state", "finished")
+    user.health("source", "<i>bare")
+    assert len(user.scene.traces) == 2
+
+    user.type(window.settings.fields["low"], 2500)  # a run that is over is repeated
+    user.reads(user.board.message, "No mode found")
+    assert user.view.low == 2500
+
+    address = start("send", chirps_wav, "tcp://127.0.0.1:*").expect(r"(zmq-sub:\S+)")[1]
+    user.press("Ctrl+O")
+    user.type(chooser.address, address)
+    user.until(lambda: user.board.past and user.scene.stream.name != "<i>bare" and len(user.rows()) == 2)
+
+    user.press("Ctrl+O")
+    chooser.details["rate"].clear()
+    user.click(chooser.buttons["Microphone"])
+    user.health("source", "mic")
+    user.until(lambda: user.scene.end > 0.2)
+
+
+def test_listening_plays_the_selected_mode_alone(own, pulse, monkeypatch, tmp_path):
+    for name, value in pulse.env.items():
+        monkeypatch.setenv(name, value)
+    user = own("demo")
+    user.until(lambda: len(user.rows()) == 3)
+    heard = tmp_path / "heard.f32"
+    command = [
+        "parec",
+        "-d",
+        "mic.monitor",
+        "--format=float32le",
+        "--channels=1",
+        "--rate=8000",
+        "--latency-msec=50",
+    ]
+
+    def sound():
+        samples = np.fromfile(heard, "<f4")
+        return samples[np.abs(samples) > 0]
+
+    with heard.open("wb") as file, subprocess.Popen(command, stdout=file, env=os.environ) as recorder:
+        try:
+            traces = user.scene.traces
+            user.click_row(
+                user.board.table.ids.index(min(user.board.table.ids, key=lambda id: traces[id].peak))
+            )
+            user.press("L")
+            user.until(lambda: len(sound()) > 8000)
+        finally:
+            recorder.kill()
+    power = np.abs(np.fft.rfft(sound()[:8000])) ** 2
+    assert power[790:910].sum() > 0.95 * power.sum()  # the weakest voice wavers about 850 Hz
+    user.press("L")
+    assert user.window.tasks.listening is None

@@ -1,0 +1,101 @@
+"""Uses a window by its mouse and keys alone."""
+
+import numpy as np
+from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtGui import QImage, QKeySequence, QWheelEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
+
+from tests.support import PATIENCE
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+class User:
+    def __init__(self, qtbot, window):
+        self.window, self.board, self.view = window, window.board, window.board.view
+        self._qtbot = qtbot
+        window.resize(1280, 720)
+        window.show()
+
+    @property
+    def scene(self):
+        return self.board.past.scene
+
+    def until(self, condition):
+        self._qtbot.waitUntil(lambda: bool(condition()), timeout=1000 * PATIENCE)
+
+    def reads(self, label, text):
+        self.until(lambda: label.isVisible() and text in label.text())
+
+    def health(self, field, text):
+        self.reads(self.window.health.fields[field], text)
+
+    def rows(self):
+        table = self.board.table
+        return [[table.item(row, at).text() for at in range(6)] for row in range(table.rowCount())]
+
+    def press(self, keys):
+        self.window.activateWindow()
+        self.until(self.window.isActiveWindow)
+        QTest.keySequence(self.window.focusWidget() or self.window, QKeySequence(keys))
+
+    def click(self, widget):
+        self.until(lambda: widget.isEnabled() and widget.isVisible())
+        QTest.mouseClick(widget, LEFT)
+
+    def button(self, name):
+        action = self.window.commands[name]
+        self.click(
+            self.window.toolbar.widgetForAction(action) or self.window.settings.widgetForAction(action)
+        )
+
+    def type(self, field, text, enter=True):
+        self.click(field)
+        QTest.keySequence(field, QKeySequence.StandardKey.SelectAll)
+        QTest.keyClicks(field, str(text))
+        if enter:
+            QTest.keyClick(field, Qt.Key.Key_Return)
+
+    def name_file(self, path):
+        [dialog] = [each for each in self.window.findChildren(QFileDialog) if each.isVisible()]
+        field = dialog.findChild(QLineEdit, "fileNameEdit")
+        field.setText(str(path))  # pasted, as typing opens a list of completions
+        QTest.keyClick(field, Qt.Key.Key_Return)
+
+    def click_row(self, row):
+        table = self.board.table
+        QTest.mouseClick(table.viewport(), LEFT, pos=table.visualItemRect(table.item(row, 1)).center())
+
+    def place(self, time, frequency):
+        """The pixel of the picture's widget that shows this."""
+        self.board.refresh()
+        picture, view = self.board.picture, self.view
+        (width, height), across = picture.size, (time - view.left) / view.span
+        return picture.box.mapToScene(
+            QPointF(across * width, (1 - view.height(frequency)) * height)
+        ).toPoint()
+
+    def click_picture(self, time, frequency):
+        QTest.mouseClick(self.board.picture.widget.viewport(), LEFT, pos=self.place(time, frequency))
+
+    def drag(self, start, pixels):
+        viewport, end = self.board.picture.widget.viewport(), start + QPoint(pixels, 0)
+        QTest.mousePress(viewport, LEFT, pos=start)
+        QTest.mouseMove(viewport, end)
+        QTest.mouseRelease(viewport, LEFT, pos=end)
+
+    def wheel(self, place, notches, modifier=PLAIN):
+        turn = QPoint(), QPoint(0, 120 * notches), Qt.MouseButton.NoButton, modifier
+        event = QWheelEvent(QPointF(place), QPointF(place), *turn, Qt.ScrollPhase.NoScrollPhase, False)
+        QApplication.sendEvent(self.board.picture.widget.viewport(), event)
+
+    def pixels(self, pane):
+        """`[row, column]` as 0xRRGGBB."""
+        self.board.refresh()
+        image = pane.widget.grab().toImage().convertToFormat(QImage.Format.Format_RGB32)
+        return np.frombuffer(image.constBits(), np.uint32).reshape(image.height(), -1) & 0xFFFFFF
+
+    def count(self, pane, id):
+        """How many pixels of a pane have a mode's colour at full strength."""
+        return int(np.sum(self.pixels(pane) == int(self.scene.traces[id].colour[1:], 16)))
