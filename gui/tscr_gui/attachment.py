@@ -62,8 +62,7 @@ class Attachment:
             elif self._wants_own:
                 status, before = note["status"], self.status
                 if not before or status["phase"] == "preparing" != before["phase"]:
-                    self.close()
-                    self.feed, self.archive = Feed(status["endpoint"], [status["key"]] * 2), None
+                    self._attach(status["endpoint"], [status["key"]] * 2)
                     yield {"begun": True}
                 self.status = status
         if self.feed:
@@ -72,6 +71,12 @@ class Attachment:
     def close(self) -> None:
         if self.feed:
             self.feed.close()
+
+    def _attach(self, endpoint: str, keys: list[str | None]) -> None:
+        # A feed that is already there must stay: the pipeline may have started on seeing it.
+        if not self.feed or (self.feed.endpoint, self.feed.keys) != (endpoint, keys):
+            self.close()
+            self.feed, self.archive = Feed(endpoint, keys), None
 
     def _replace(self, feed: Feed | None, archive: Archive | None) -> None:
         self.close()

@@ -27,7 +27,7 @@ class Feed:
     def __init__(self, endpoint: str, keys: Sequence[str | None]) -> None:
         kinds = ["mode", "residual", "spectrum"]
         self._subscription = Subscription(endpoint, kinds, keys=client_options(*keys))
-        self.endpoint = self._subscription.endpoint
+        self.endpoint, self.keys = self._subscription.endpoint, list(keys)
         self.history: History | None = None
         self.problem = ""
         self._run = ""

@@ -62,6 +62,8 @@ def launch(options: Options) -> int:
         QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, "tscr", "window"
     )
     window = Window(options, channel, memory)
+    # Nobody sees this process's standard error while it runs.
+    sys.excepthook = lambda _kind, error, _trace: window.tell(f"The window has a fault: {error!r}", True)
     window.show()
     return application.exec()
 

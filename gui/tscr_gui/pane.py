@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPen
+from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
 from tscr_gui.ticks import Ticks
 from tscr_stream.display.picture import BRIGHTEST, Floats
@@ -18,6 +19,7 @@ Flags = NDArray[np.bool_]
 
 _GREYS = [QColor(*[round(BRIGHTEST * shade)] * 3).rgb() for shade in range(256)]
 _GREYS[0] = QColor(GROUND).rgb()  # where there is nothing
+_FEW_PARTS = 6
 _FAR = 1e4  # widths; Qt draws nothing of a line that goes much further
 # Qt draws a line of one pixel many times faster than a wider one, so wide ones are thin ones side by side.
 _NUDGES = {1: [(0, 0)], 2: [(0, 0), (0, -1), (-1, 0)], 3: [(0, 0), (0, -1), (-1, 0), (0, 1), (1, 0)]}
@@ -124,7 +126,7 @@ class Pane:
         weight: int = 1,
         dotted: bool = False,
     ) -> None:
-        """`joins` says which points lead on to the next."""
+        """`joins` says which points lead on to the next; the last does not."""
         path, pen = self._path(across, up, joins), QPen(colour, 0)
         if dotted:
             pen.setDashPattern([2, 4])
@@ -184,4 +186,11 @@ class Pane:
     def _path(self, across: Any, up: Any, joins: Flags | None) -> Any:
         width, height = self.size
         x, y = np.clip(across, -_FAR, _FAR) * width, (1 - np.clip(up, -_FAR, _FAR)) * height
-        return pg.arrayToQPath(x, y, connect="all" if joins is None else joins, finiteCheck=False)
+        if joins is None:
+            return pg.arrayToQPath(x, y, finiteCheck=False)
+        if len(ends := np.flatnonzero(~joins) + 1) > _FEW_PARTS:
+            return pg.arrayToQPath(x, y, connect=joins, finiteCheck=False)
+        path = QPainterPath()  # whole polygons are copied several times faster than single points
+        for start, stop in pairwise([0, *ends.tolist()]):
+            path.addPolygon(pg.functions.arrayToQPolygonF(x[start:stop], y[start:stop]))
+        return path

@@ -13,7 +13,7 @@ from tscr_gui.view import View
 from tscr_stream.display.picture import pooled
 from tscr_stream.display.traces import CHIRP_RATE, FREQUENCY, INK
 
-_PAUSE_SECONDS = 0.08  # between one plane and the next
+_PAUSE_SECONDS = 0.1  # between one plane and the next
 _CONTRAST = 0.7  # under 1, so that weak modes show beside strong ones
 
 

@@ -87,7 +87,7 @@ def test_looking(user):
     user.until(lambda: set(board.waveforms.lanes.values()) == {True})
     assert view.left < 1 < view.right < view.left + 0.02
     assert view.low < 900 < view.high < view.low + 800
-    board.setFocus()
+    user.press("Esc")
     user.press("0")
     user.until(lambda: (view.span, view.low, view.high) == (4, 300, 2500))
 

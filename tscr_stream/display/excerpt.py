@@ -18,10 +18,11 @@ from tscr_stream.events import Stream
 from tscr_stream.saved.run import SavedStream, load_run
 
 COLUMNS = 3000  # at most
+FIGURES = ("time_s", "frequency_hz", "chirp_rate_hz_per_s", "amplitude", "snr_db", "coasting")
 
 _BLOCK = 2**19  # samples
 _LATENCIES_AT_ONCE = 200  # of ridges
-FIGURES = ("time_s", "frequency_hz", "chirp_rate_hz_per_s", "amplitude", "snr_db", "coasting")
+_MOST_READS = 10_000  # a gap may be years long
 
 
 class Excerpts:
@@ -43,10 +44,11 @@ class Excerpts:
         scene, rate = self._outline(), self.saved.rate
         first, last = math.floor(max(start, scene.start) * rate), math.ceil(min(stop, scene.end) * rate)
         reach = math.ceil(self.saved.latency * rate)
-        for at in range(max(0, first - reach), last + reach, _LATENCIES_AT_ONCE * reach):
+        stride = max(_LATENCIES_AT_ONCE * reach, (last - first) // _MOST_READS)
+        for at in range(max(0, first - reach), last + reach, stride):
             if abandoned():
                 return scene
-            rows = self.saved.ridges(at, min(at + _LATENCIES_AT_ONCE * reach, last + reach))
+            rows = self.saved.ridges(at, min(at + stride, last + reach))
             self._add_ridges(scene, rows)
             scene.thin(max(last - first, 1) / rate / COLUMNS)
         ends = [round(time * rate) for time, _ in scene.tunings[1:]]

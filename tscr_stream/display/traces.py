@@ -63,8 +63,10 @@ class Trace:
         length = float(times[last] - times[first])
         stride = 1 << max(0, int((last - first) * finest / length).bit_length() - 1) if length > 0 else 1
         # Counted from the mode's birth, so that the choice does not shimmer as the view scrolls.
-        inner = self._store[:, first + 1 + -(first + 1 + self._dropped) % stride : last : stride]
-        return np.concatenate([self._store[:, first, None], inner, self._store[:, last, None]], axis=1)
+        inner = np.arange(first + 1 + -(first + 1 + self._dropped) % stride, last, stride)
+        points = self._store[:, (chosen := np.concatenate([[first], inner, [last]]))]
+        points[COASTING] = np.maximum.reduceat(self._store[COASTING, : last + 1], chosen)  # however brief
+        return points
 
     def forget(self, before: float) -> None:
         if old := min(int(self.points[TIME].searchsorted(before)), self._count - 1):
