@@ -17,6 +17,7 @@ from tscr_stream.separation.worth import ROUGH
 
 _TOUCHING = 3.4  # radians per width
 _END_REACH = 2.8  # times as far, where a ridge starts or ends
+_FURTHEST = 10.0  # radians per width that a name may jump, and one more for each column of a gap
 _LONGEST_GAP = 16
 _LEG, _WHOLE_LEG = 18, 45  # what a line is fitted to, and the length from which a ridge counts in full
 # Strains, as log-likelihoods.
@@ -82,6 +83,7 @@ def _junction(sketch: Sketch, one: int, other: int, due: int) -> tuple[int, int,
     low, high = max(ours.first, theirs.first), min(ours.last, theirs.last)
     if high < max(low, SEAM):
         follows = ours.last < min(due, theirs.first) and SEAM <= theirs.first <= ours.last + _LONGEST_GAP
+        follows = follows and distance(a[ours.last], b[theirs.first]) < _FURTHEST + theirs.first - ours.last
         return ours.last, theirs.first, theirs.first if follows else -1
     met, parted, column, least = -1, -1, -1, math.inf
     for c in range(low, high + 1 if ours.lowest < theirs.highest and theirs.lowest < ours.highest else 0):
@@ -96,7 +98,7 @@ def _junction(sketch: Sketch, one: int, other: int, due: int) -> tuple[int, int,
             parted = c
             if c >= SEAM and apart < least:
                 column, least = c, apart
-    return met, parted, column
+    return met, parted, column if least < _FURTHEST else -1
 
 
 @lean

@@ -124,4 +124,6 @@ def _default_latency(band: tuple[float, float], rate: float) -> float:
     typical = (high - low) / 2
     if low >= 0:
         typical = min(typical, math.sqrt(max(low, high / 500) * high))
-    return min(max(250 / typical, 0.05), MOST_LATENCY_SAMPLES / rate / 2)
+    # A signed band has no typical frequency, and its width alone would leave too little for slow crossings.
+    least = min(max(2000 / (high - low), 0.05), 0.25) if low < 0 else 0.05
+    return min(max(250 / typical, least), MOST_LATENCY_SAMPLES / rate / 2)
