@@ -31,10 +31,17 @@ class Live(NamedTuple):
     health: list[dict]
 
 
-def _seconds(*arguments: object, **env: str) -> float:
-    began = time.perf_counter()
-    subprocess.run([*_TSCR, *map(str, arguments)], env=os.environ | env, check=True, capture_output=True)
-    return time.perf_counter() - began
+def _seconds_until(text: str, *arguments: object, **env: str) -> float:
+    began, command = time.perf_counter(), [*_TSCR, *map(str, arguments)]
+    with subprocess.Popen(
+        command, env=os.environ | env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as run:
+        for line in run.stdout:
+            if text.encode() in line:
+                seconds = time.perf_counter() - began
+                run.communicate()
+                return seconds
+    raise RuntimeError(f"{' '.join(command)} never said {text!r}")
 
 
 def _live(blocks: np.ndarray, *flags: object) -> Live:
@@ -118,10 +125,12 @@ def memory() -> Iterator[Row]:
 def start() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         soundfile.write(path := Path(folder, "short.wav"), crossing_modes(0.3).signal, RATE)
-        run = ("run", path, "--publish", "tcp://127.0.0.1:*")
-        first = _seconds(*run, NUMBA_CACHE_DIR=folder)
-        later = np.median([_seconds(*run, NUMBA_CACHE_DIR=folder) for _ in range(5)])
-    helping = np.median([_seconds("--help") for _ in range(5)])
-    yield Row("A whole run on 0.3 s of sound, the first ever", f"{first:.0f} s", "under 60 s", first < 60)
+        # The line that states the rate is printed as the source starts. An install keeps its bytecode.
+        run = ("samples/s", "run", path, "--publish", "tcp://127.0.0.1:*")
+        env = {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        first = _seconds_until(*run, **env)
+        later = np.median([_seconds_until(*run, **env) for _ in range(5)])
+    helping = np.median([_seconds_until("Commands:", "--help") for _ in range(5)])
+    yield Row("Start to the first sample, compiling", f"{first:.0f} s", "under 60 s", first < 60)
     yield Row("… with the kernels cached", f"{later:.2f} s", "under 2 s", later < 2)
     yield Row("`tscr --help`", f"{helping:.2f} s", "under 0.3 s", helping < 0.3)

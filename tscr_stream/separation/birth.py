@@ -102,7 +102,7 @@ def rate_seeds(space: Workspace, seeds: Seeds) -> Records:
 def start_tracks(space: Workspace, seeds: Seeds, room: int) -> Indices:
     """Start up to `room` tracks from the seeds that still stand, subtract them, and return their slots."""
     started, first = [np.empty(0, np.int64)], 0
-    while first < len(seeds) and room:
+    while first < len(seeds) and room and space.allowance > 0:
         free = (space.rows["status"] == FREE).nonzero()[0][:room]
         first, brood = start_brood(space, seeds, first, free)
         room -= len(brood)

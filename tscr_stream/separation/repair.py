@@ -41,7 +41,7 @@ def with_neighbours(space: Workspace, slots: Indices) -> Indices:
 def regroup(space: Workspace, newborn: Indices) -> None:
     """Follow each new track again, both ways, together with those that it touches."""
     waiting = set(newborn[space.rows["evidence"][newborn] > 0.7 * space.plan.threshold].tolist())
-    while waiting:
+    while waiting and space.allowance > 0:
         group, queue = set(), [min(waiting)]
         while queue:
             slot = queue.pop()
@@ -53,7 +53,9 @@ def regroup(space: Workspace, newborn: Indices) -> None:
             slots = np.array(sorted(group))
             for _ in range(2):
                 ways = sweep.forwards, sweep.backwards
-                if not sum(attempt(space, slots, partial(way, space, slots)) for way in ways):
+                if space.allowance <= 0 or not sum(
+                    attempt(space, slots, partial(way, space, slots)) for way in ways
+                ):
                     break
 
 

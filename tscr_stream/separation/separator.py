@@ -1,5 +1,6 @@
 """The streaming separator and its one-shot form."""
 
+import gc
 import itertools
 from collections import deque
 from collections.abc import Iterable
@@ -204,6 +205,8 @@ def warm_up(method: Method = "track") -> None:
         chirp = np.exp(2j * np.pi * (20 + 4 * time) * time)
         for signal in (chirp, chirp.real):
             separate(signal, 256, band=(8, 100), latency=1.0, method=method)
+    # Numba leaves so many objects that a full collection would stall a live stream, and the exit.
+    gc.freeze()
 
 
 def _subtract(samples: NDArray[Any], start: int, modes: Iterable[Mode]) -> None:

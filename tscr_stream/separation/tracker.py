@@ -1,5 +1,6 @@
 """The default engine: one pass of follow, refine, search and delivery for every step of samples."""
 
+import math
 from collections.abc import Iterator
 from functools import cache
 
@@ -25,6 +26,7 @@ from tscr_stream.separation.tuner import Tuner
 from tscr_stream.separation.workspace import Workspace
 
 _ROUNDS = 3  # of the search in one pass: taking out strong modes bares weak ones
+_ALLOWANCE = 60  # bounds the time that one pass can take in dense sound
 _LAST_STEPS = 3  # of refinement and of a small search, for the samples that no later pass will see
 
 
@@ -106,6 +108,8 @@ class Tracker:
         if plan.small:
             # Straining for faint modes starts many false tracks, which would lead clear ones astray.
             space.plan = plan._replace(small=not any_clear(plan, space.tracks))
+        # What a busy pass leaves, the next will find. The first and the last have no such help.
+        space.allowance = _ALLOWANCE if space.delivered and not final else math.inf
         for _ in range(_LAST_STEPS if final and space.plan.small else 1):
             self._search(frontier, final)
             if space.plan.small and not self._hurried:
@@ -155,7 +159,7 @@ class Tracker:
             ).tolist()
             fresh = [index for index, key in enumerate(keys) if key not in tried]
             tried.update(keys)
-            if not fresh or not self._start(seeds.take(fresh)):
+            if not fresh or not self._start(seeds.take(fresh)) or space.allowance <= 0:
                 break
         for rung, centres in frames:
             rung.done(centres)

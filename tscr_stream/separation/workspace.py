@@ -21,6 +21,7 @@ class Workspace:
         spare: A second table, in which to keep tracks while a change is tried.
         at_birth: A third, for new tracks while they are followed backwards.
         delivered: What lies before this time has been published, and may no longer change hands.
+        allowance: How many more tracks may be followed or refined in this pass before extras are left out.
         quietest: The least noise that rounding leaves.
     """
 
@@ -33,6 +34,7 @@ class Workspace:
         self.scratch = np.zeros((2, plan.lag + plan.history + 2 * plan.step + 64), np.float32)
         self.residual = Span(0, np.empty(0, np.float32), np.empty(0, np.float32))
         self.delivered = 0.0
+        self.allowance = math.inf
         self.quietest = 1.0
 
     @property
@@ -46,6 +48,7 @@ class Workspace:
 
     def follow(self, slots: Indices, goal: float, direction: float, span: Span | None = None) -> None:
         """Follow tracks in `span`, or in the residual, to which they must have been restored."""
+        self.allowance -= len(slots)
         follow(self.plan, self.tracks, slots, span or self.residual, goal, direction, self.fit)
 
     def release(self, slots: Indices | int) -> None:
@@ -62,6 +65,7 @@ class Workspace:
 
     def refine(self, slots: Indices) -> None:
         """Improve tracks jointly by one step."""
+        self.allowance -= len(slots)
         refine(self.plan, self.tracks, slots, self.residual, self.delivered, self.quietest, self.scratch)
 
     def sharpen(self) -> None:
