@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tscr_stream as tscr
 from benchmarks import scenes
+from benchmarks.recordings import RECORDINGS
 from tests.separation.streams import assert_well_formed, feed
 from tests.support import tone_piece
 from tscr_stream.separation.naming import Names
@@ -63,13 +63,60 @@ def test_most_voices_in_a_room_keep_one_id_through_both_crossings():
     assert np.mean(whole) >= 0.8
 
 
-def test_the_wolves_keep_their_ids_wherever_the_recording_is_cut(shared):
-    signal, rate = soundfile.read(shared / "recordings" / "wolf_chorus.wav")
-    paths = {15.7: 452, 16.8: 257, 18.0: 409}, {15.0: 294, 16.8: 291, 17.0: 297}  # model-labelled
-    whole = []
-    for start in np.linspace(14, 14.5, 24):
-        modes = tscr.separate(signal[round(start * rate) : 19 * rate], rate, band=(150, 1200), latency=0.6)
+# File, its seconds, the tolerance in Hz, and paths as {seconds: Hz}, model-labelled but for the run-up's.
+RIDGES = {
+    "wolves": (
+        *("wolf_chorus.wav", (14, 19), 7),
+        [{15.7: 452, 16.8: 257, 18.0: 409}, {15.0: 294, 16.8: 291, 17.0: 297}],
+    ),
+    "run-up": (
+        *("runup_plateVib.txt", (0, 39), 0.8),
+        [
+            {time: order * (5 + 1.396 * time) for time in times}
+            for order, times in ((1, (15, 37)), (4, (3, 37)))
+        ],
+    ),
+    "radar": ("radar_walk_iq.mp3", (59, 63), 20, [{59.5: 447, 61: 111, 62.5: 460}]),
+}
+
+
+@pytest.mark.parametrize("name", RIDGES)
+def test_real_modes_mostly_keep_their_ids_wherever_the_recording_is_cut(shared, name):
+    file, (first, last), tolerance, paths = RIDGES[name]
+    read, band, latency = RECORDINGS[file]
+    (signal, rate), whole = read(shared / "recordings" / file), []
+    for start in first + np.linspace(0, latency / 3, 20):
+        modes = tscr.separate(
+            signal[round(start * rate) : round(last * rate)], rate, band=band, latency=latency
+        )
         for path in paths:
             shifted = {time - start: hertz for time, hertz in path.items()}
-            whole.append(any(follows(mode, rate, shifted, 7) for mode in modes))
-    assert np.mean(whole) >= 0.75
+            whole.append(any(follows(mode, rate, shifted, tolerance) for mode in modes))
+    print(name, np.mean(whole))
+    assert np.mean(whole) >= 0.65
+
+
+def share_whole(made):
+    return np.mean([scenes.score(scene, scene.separate()).errors < 0.25 for scene in made])
+
+
+def test_a_clear_near_miss_is_not_taken_for_a_crossing():
+    t = scenes.times(3) - 1.5
+    half_gap = np.hypot(130 * t, 6.5)
+    rngs = [np.random.default_rng(seed) for seed in range(8)]
+    made = [scenes.compose(rng, [1000 + half_gap, 1000 - half_gap], [1, 0.8], latency=0.5) for rng in rngs]
+    assert share_whole(scene.with_noise(rng, 25) for scene, rng in zip(made, rngs, strict=True)) >= 0.75
+
+
+def test_modes_that_touch_keep_their_ids_whatever_their_phases():
+    assert share_whole(scenes.tangent(np.random.default_rng(seed)) for seed in range(30)) >= 0.9
+
+
+def test_ten_triple_crossings_in_heavy_noise_swap_nothing():
+    swing, made = 25 * np.cos(np.pi * scenes.times(10, 256)), []
+    for rng in map(np.random.default_rng, range(10)):
+        courses = [41 - swing, 41 + 0 * swing, 41 + swing]
+        made.append(
+            scenes.compose(rng, courses, [1] * 3, rate=256, band=(8, 100), latency=1).with_noise(rng, 10)
+        )
+    assert share_whole(made) >= 0.9

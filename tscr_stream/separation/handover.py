@@ -13,7 +13,7 @@ from tscr_stream._jit import lean
 from tscr_stream.separation.arrays import Indices, Record, Records
 from tscr_stream.separation.sketch import SEAM, Sketch, covered, distance, draw, scroll, swap_pasts
 from tscr_stream.separation.tracks import Tracks
-from tscr_stream.separation.worth import ROUGH
+from tscr_stream.separation.worth import LEAST_SKIRT, ROUGH
 
 _TOUCHING = 3.4  # radians per width
 _END_REACH = 2.8  # times as far, where a ridge starts or ends
@@ -24,7 +24,6 @@ _LEG, _WHOLE_LEG = 18, 45  # what a line is fitted to, and the length from which
 _PRICE_OF_AN_END = 3.1
 _PRICE_OF_COVER = 1.4
 _PRICE_OF_AN_EXCHANGE = 0.15
-_PRICE_OF_SMOOTHNESS = 1.4  # for each factor of e under `ROUGH`: then the phase is the better evidence
 
 
 class Leg(NamedTuple):
@@ -119,7 +118,9 @@ def _gain(sketch: Sketch, one: int, other: int, met: int, parted: int) -> float:
     kept = _strain(ours, a, a_in, a_out, top, end) + _strain(theirs, b, b_in, b_out, top, end)
     exchanged = _strain(ours, a, a_in, b_out, top, end) + _strain(theirs, b, b_in, a_out, top, end)
     if min(a_in.weight, b_in.weight) > -math.inf:
-        exchanged += _PRICE_OF_SMOOTHNESS * max(math.log(ROUGH / max(ours.skirt, theirs.skirt)), 0.0)
+        # The phase carries smooth modes through a meeting, and is far better evidence than this.
+        skirt = max(ours.skirt, theirs.skirt)
+        exchanged += 0.15 * max(ROUGH - skirt, 0.0) / (skirt - LEAST_SKIRT + 1e-9)
     return kept - exchanged - _PRICE_OF_AN_EXCHANGE
 
 

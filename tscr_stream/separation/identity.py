@@ -113,6 +113,8 @@ def untangle(space: Workspace, since: float, until: float) -> None:
     """Try the other way through each meeting of two smooth tracks that has ended between two times."""
     for one, other, *times in _meetings(space.tracks, space.delivered, since, until):
         slots = np.array([one, other])
+        for _ in range(2):  # or the trial would win by its own two steps alone
+            space.refine(slots)
         if (space.rows["status"][slots] != FREE).all():
             attempt(space, slots, partial(exchange, space.tracks, space.spare, one, other, *times))
 
@@ -130,9 +132,29 @@ def _meetings(
                 continue
             closest, parted, width = _last_meeting(nodes, theirs, until)
             middle = max(closest, delivered + 0.7 * width)
-            if max(middle, since) < parted and parted + width < min(nodes[-1].time, theirs[-1].time):
-                found.append((one, other, max(2 * middle - parted, delivered + 0.5 * width), middle, parted))
+            met = max(2 * middle - parted, delivered + 0.5 * width)
+            due = max(middle, since) < parted and parted + width < min(nodes[-1].time, theirs[-1].time)
+            if due and _in_doubt(nodes, theirs, middle, parted - middle, width):
+                found.append((one, other, met, middle, parted))
     return found
+
+
+@lean
+def _in_doubt(nodes: Records, others: Records, closest: float, reach: float, width: float) -> bool:
+    """Whether two ridges only touch, or turn away without crossing.
+
+    Elsewhere the follower is right far more often than a trial, which cannot settle a tangle.
+    """
+    before, after = _gap(nodes, others, closest - reach), _gap(nodes, others, closest + reach)
+    turned = before[0] * after[0] > 0 and max(abs(before[1]), abs(after[1])) * width**2 > 1
+    return turned or abs(_gap(nodes, others, closest)[1]) * width**2 < 0.5
+
+
+@lean
+def _gap(nodes: Records, others: Records, time: float) -> tuple[float, float]:
+    """The differences in omega and in chirp."""
+    ours, theirs = point_at(nodes, time), point_at(others, time)
+    return ours.omega - theirs.omega, ours.chirp - theirs.chirp
 
 
 @lean

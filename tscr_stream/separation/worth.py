@@ -24,7 +24,7 @@ _UPKEEP = 0.5  # per width, for the ends of a track to be kept
 _MOST_LOSS = 23.8  # before a live track is given up
 _LAST_CHANCE = 5.0
 _SKIRT_PER_BEND = 1.4
-_LEAST_SKIRT, _MOST_SKIRT = 0.003, 0.2
+LEAST_SKIRT, _MOST_SKIRT = 0.003, 0.2
 
 
 @lean
@@ -43,7 +43,7 @@ def measure_skirt(track: Record, amplitude: Doubles) -> None:
     for i in range(1, len(amplitude) - 1):
         bends += (amplitude[i - 1] - 2 * amplitude[i] + amplitude[i + 1]) ** 2
         power += amplitude[i] ** 2
-    track.skirt = min(_LEAST_SKIRT + _SKIRT_PER_BEND * bends / power, _MOST_SKIRT)
+    track.skirt = min(LEAST_SKIRT + _SKIRT_PER_BEND * bends / power, _MOST_SKIRT)
 
 
 @lean
