@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tscr_stream as tscr
-from benchmarks import scenes
-from benchmarks.recordings import RECORDINGS
+from benchmarks import identity, scenes
 from tests.separation.streams import assert_well_formed, feed
 from tests.support import tone_piece
 from tscr_stream.separation.naming import Names
@@ -16,12 +15,6 @@ from tscr_stream.separation.pieces import exchange_pasts
 
 def total(pieces, length):
     return sum(np.pad(piece.samples, (piece.start, length - piece.stop)) for piece in pieces)
-
-
-def follows(mode, rate, path, tolerance):
-    at = np.rint(np.array(list(path)) * rate).astype(int) - mode.start
-    inside = at.min() >= 0 and at.max() < len(mode.samples)
-    return inside and np.abs(mode.frequency[at] - list(path.values())).max() < tolerance
 
 
 extents = st.tuples(st.integers(0, 100), st.integers(1, 100))
@@ -59,41 +52,13 @@ def test_most_voices_in_a_room_keep_one_id_through_both_crossings():
         modes = scene.separate()
         for frequency in scene.frequency:
             path = {time: frequency[round(time * scene.rate)] for time in (0.3, 3.7)}
-            whole.append(any(follows(mode, scene.rate, path, 10) for mode in modes))
+            whole.append(any(identity.follows(mode, path, 10) for mode in modes))
     assert np.mean(whole) >= 0.8
 
 
-# File, its seconds, the tolerance in Hz, and paths as {seconds: Hz}, model-labelled but for the run-up's.
-RIDGES = {
-    "wolves": (
-        *("wolf_chorus.wav", (14, 19), 7),
-        [{15.7: 452, 16.8: 257, 18.0: 409}, {15.0: 294, 16.8: 291, 17.0: 297}],
-    ),
-    "run-up": (
-        *("runup_plateVib.txt", (0, 39), 0.8),
-        [
-            {time: order * (5 + 1.396 * time) for time in times}
-            for order, times in ((1, (15, 37)), (4, (3, 37)))
-        ],
-    ),
-    "radar": ("radar_walk_iq.mp3", (59, 63), 20, [{59.5: 447, 61: 111, 62.5: 460}]),
-}
-
-
-@pytest.mark.parametrize("name", RIDGES)
+@pytest.mark.parametrize("name", identity.EXCERPTS)
 def test_real_modes_mostly_keep_their_ids_wherever_the_recording_is_cut(shared, name):
-    file, (first, last), tolerance, paths = RIDGES[name]
-    read, band, latency = RECORDINGS[file]
-    (signal, rate), whole = read(shared / "recordings" / file), []
-    for start in first + np.linspace(0, latency / 3, 20):
-        modes = tscr.separate(
-            signal[round(start * rate) : round(last * rate)], rate, band=band, latency=latency
-        )
-        for path in paths:
-            shifted = {time - start: hertz for time, hertz in path.items()}
-            whole.append(any(follows(mode, rate, shifted, tolerance) for mode in modes))
-    print(name, np.mean(whole))
-    assert np.mean(whole) >= 0.65
+    assert identity.share_whole(shared / "recordings", identity.EXCERPTS[name], cuts=30) >= 0.65
 
 
 def share_whole(made):

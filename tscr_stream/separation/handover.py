@@ -20,6 +20,7 @@ _END_REACH = 2.8  # times as far, where a ridge starts or ends
 _FURTHEST = 10.0  # radians per width that a name may jump, and one more for each column of a gap
 _LONGEST_GAP = 16
 _LEG, _WHOLE_LEG = 18, 45  # what a line is fitted to, and the length from which a ridge counts in full
+_CLEAR = 1400.0  # an SNR that few reverberant modes reach, as their echoes count as noise
 # Strains, as log-likelihoods.
 _PRICE_OF_AN_END = 3.1
 _PRICE_OF_COVER = 1.4
@@ -118,7 +119,8 @@ def _gain(sketch: Sketch, one: int, other: int, met: int, parted: int) -> float:
     kept = _strain(ours, a, a_in, a_out, top, end) + _strain(theirs, b, b_in, b_out, top, end)
     exchanged = _strain(ours, a, a_in, b_out, top, end) + _strain(theirs, b, b_in, a_out, top, end)
     if min(a_in.weight, b_in.weight) > -math.inf:
-        # The phase carries smooth modes through a meeting, and is far better evidence than this.
+        # The phase carries clear or smooth modes through a meeting, and is far better evidence than this.
+        exchanged += 12.0 * math.log(max(min(ours.snr, theirs.snr) / _CLEAR, 1.0))
         skirt = max(ours.skirt, theirs.skirt)
         exchanged += 0.15 * max(ROUGH - skirt, 0.0) / (skirt - LEAST_SKIRT + 1e-9)
     return kept - exchanged - _PRICE_OF_AN_EXCHANGE

@@ -25,6 +25,7 @@ LINE = np.dtype(
         ("last", "i8"),
         ("exchanged", "i8"),  # the column of its last exchange in this delivery
         ("skirt", "f8"),
+        ("snr", "f8"),  # the geometric mean
         ("lowest", "f8"),  # omega, about the seam and after it
         ("highest", "f8"),
         ("waits", "?"),  # whether it has ended, and a later line is to take its name
@@ -71,6 +72,9 @@ def draw(sketch: Sketch, tracks: Tracks, slot: int, seam: float, hop: float) -> 
     line = sketch.lines[index]
     line.first = line.first if line.last == first - 1 else first
     line.id, line.last, line.skirt = track.id, last, track.skirt
+    line.snr = 1.0
+    for node in nodes:
+        line.snr *= (1.0 + node.snr) ** (1 / len(nodes))
     line.lowest, line.highest = math.inf, -math.inf
     for column in range(first, last + 1):
         point, dot = point_at(nodes, seam + (column - SEAM) * hop), sketch.dots[index, column]

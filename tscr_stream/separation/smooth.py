@@ -11,7 +11,7 @@ OF_AMPLITUDE, OF_PHASE = 0, 1
 _DIFFERENCES = ((1.0, -2.0, 1.0, 0.0, 0.0), (1.0, -4.0, 6.0, -4.0, 1.0))
 _ORDER = (2, 4)
 # Logs of the penalty over the data's weight per knot: the range, and the stride of the search.
-_SLACKEST, _STIFFEST, _STRIDE = (-0.8, -0.9), (12.0, 17.0), (0.9, 1.4)
+_SLACKEST, _STIFFEST, _STRIDE = (-1.9, -0.9), (12.0, 17.0), (0.9, 1.4)
 _PROBES = (5.0, 1.0), (9.0, 3.0)
 
 

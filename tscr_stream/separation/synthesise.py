@@ -16,10 +16,21 @@ from tscr_stream.separation.arrays import (
 )
 from tscr_stream.separation.phasor import Cubic, oscillate
 from tscr_stream.separation.plan import TURN, Plan, mixer_angle
-from tscr_stream.separation.tracks import CLOSED, ENDED, LIVE, Tracks, curves, locate, nodes_of, point_at
+from tscr_stream.separation.tracks import (
+    CLOSED,
+    ENDED,
+    LIVE,
+    Tracks,
+    curves,
+    locate,
+    nodes_of,
+    point_at,
+    strength,
+)
 
 _F = np.float32
 _COASTING_SNR = 4.0
+_FADED = 0.15  # of its recent amplitude: then the ridge is set by the louder parts on each side
 _AMBIGUOUS_OVERLAP = 0.8
 _BATCH = 2048  # samples
 
@@ -52,7 +63,7 @@ def render(plan: Plan, tracks: Tracks, slot: int, limit: int, final: bool, origi
         done = end
     _hide_seam(track, nodes, start * step, stop * step, plan.decimation, mixer_phase, mixer, samples)
     track.delivered, track.id = stop, CLOSED if last else id
-    trust = _trust(plan, track, nodes, start, stop, origin)
+    trust = _trust(plan, track, nodes, start, stop, origin, _FADED * strength(tracks, slot))
     return id, origin + start, last, samples, frequency, chirp_rate, trust
 
 
@@ -103,7 +114,9 @@ def _hide_seam(
 
 
 @allocating
-def _trust(plan: Plan, track: Record, nodes: Records, start: int, stop: int, origin: int) -> Records:
+def _trust(
+    plan: Plan, track: Record, nodes: Records, start: int, stop: int, origin: int, faint: float
+) -> Records:
     first, last = locate(nodes, start / plan.decimation), locate(nodes, (stop - 1) / plan.decimation)
     rows, count = np.zeros(last + 1 - first, TRUST), 0
     for index in range(first, last + 1):
@@ -117,7 +130,10 @@ def _trust(plan: Plan, track: Record, nodes: Records, start: int, stop: int, ori
         row["index"], row.snr_db = origin + sample, 10 * math.log10(max(snr, 1e-3))
         row.frequency_error = omega_error * plan.rate / plan.decimation / (2 * math.pi)
         row.amplitude_error = left.amplitude_error + share * (right.amplitude_error - left.amplitude_error)
-        row.coasting = snr < _COASTING_SNR or (track.status == LIVE and left.time > track.heard)
+        faded = (
+            snr < _COASTING_SNR or abs(left.amplitude + share * (right.amplitude - left.amplitude)) < faint
+        )
+        row.coasting = faded or (track.status == LIVE and left.time > track.heard)
         row.ambiguous = left.overlap + share * (right.overlap - left.overlap) > _AMBIGUOUS_OVERLAP
         count += 1
     return rows[:count]
