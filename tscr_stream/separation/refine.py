@@ -135,7 +135,9 @@ def _pose_track(
         amplitude_scale += sample.weight / layout.intervals
         phase_scale += weight / layout.intervals
     for kind, spline, scale in ((OF_AMPLITUDE, amplitude, amplitude_scale), (OF_PHASE, phase, phase_scale)):
-        track.stiffness[kind] = choose_stiffness(spline, kind, track.stiffness[kind], scale, variance_)
+        track.stiffness[kind] = choose_stiffness(
+            spline, kind, track.stiffness[kind], scale, variance_, track.group == 0
+        )
         first = layout.coefficient + kind * count
         pose(spline, kind, scale * math.exp(track.stiffness[kind]), pull[first : first + count])
 

@@ -11,7 +11,8 @@ OF_AMPLITUDE, OF_PHASE = 0, 1
 _DIFFERENCES = ((1.0, -2.0, 1.0, 0.0, 0.0), (1.0, -4.0, 6.0, -4.0, 1.0))
 _ORDER = (2, 4)
 # Logs of the penalty over the data's weight per knot: the range, and the stride of the search.
-_SLACKEST, _STIFFEST, _STRIDE = (-1.9, -0.9), (12.0, 17.0), (0.9, 1.4)
+_SLACKEST, _STIFFEST, _STRIDE = (-0.8, -0.9), (12.0, 17.0), (0.9, 1.4)
+_SLACKEST_ALONE = (-2.8, -0.9)  # beside a neighbour, so free an amplitude would take up their beat
 _PROBES = (5.0, 1.0), (9.0, 3.0)
 
 
@@ -81,8 +82,12 @@ def _deviance(system: System, kind: int, penalty: float, variance: float) -> flo
 
 
 @lean
-def choose_stiffness(system: System, kind: int, stiffness: float, scale: float, variance: float) -> float:
+def choose_stiffness(
+    system: System, kind: int, stiffness: float, scale: float, variance: float, alone: bool
+) -> float:
     """Walk downhill from `stiffness`, the log of the penalty over `scale`, to the most likely one."""
+    slackest = _SLACKEST_ALONE[kind] if alone else _SLACKEST[kind]
+    stiffness = stiffness if stiffness >= slackest else 0.0
     best = _deviance(system, kind, scale * math.exp(stiffness), variance)
     # Stiff curves are all alike, so a walk from among them would not notice a change in the signal.
     for probe in _PROBES[kind]:
@@ -94,7 +99,7 @@ def choose_stiffness(system: System, kind: int, stiffness: float, scale: float, 
         moved = False
         while True:
             trial = stiffness + direction * _STRIDE[kind]
-            if not _SLACKEST[kind] <= trial <= _STIFFEST[kind]:
+            if not slackest <= trial <= _STIFFEST[kind]:
                 break
             deviance = _deviance(system, kind, scale * math.exp(trial), variance)
             # Where the data cannot tell, the smoother curve wins.
