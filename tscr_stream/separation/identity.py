@@ -30,6 +30,7 @@ from tscr_stream.separation.worth import ROUGH
 
 _LONGEST_GAP = 5.0  # widths
 _TANGLED = 2.6  # radians per width
+_GRAZING = 1.2  # a difference in chirp, in radians per width squared
 # Log-likelihood forgiven: two steps of refinement cannot settle a bridge, so its fit looks worse.
 _LINK_GRACE = 30.0
 
@@ -147,7 +148,7 @@ def _in_doubt(nodes: Records, others: Records, closest: float, reach: float, wid
     """
     before, after = _gap(nodes, others, closest - reach), _gap(nodes, others, closest + reach)
     turned = before[0] * after[0] > 0 and max(abs(before[1]), abs(after[1])) * width**2 > 1
-    return turned or abs(_gap(nodes, others, closest)[1]) * width**2 < 0.5
+    return turned or abs(_gap(nodes, others, closest)[1]) * width**2 < _GRAZING
 
 
 @lean
