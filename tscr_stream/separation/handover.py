@@ -118,11 +118,12 @@ def _gain(sketch: Sketch, one: int, other: int, met: int, parted: int) -> float:
         end += _PRICE_OF_COVER * covered(sketch, other, one, theirs.first)
     kept = _strain(ours, a, a_in, a_out, top, end) + _strain(theirs, b, b_in, b_out, top, end)
     exchanged = _strain(ours, a, a_in, b_out, top, end) + _strain(theirs, b, b_in, a_out, top, end)
+    # The phase carries clear or smooth modes through a meeting, and is far better evidence than this.
     if min(a_in.weight, b_in.weight) > -math.inf:
-        # The phase carries clear or smooth modes through a meeting, and is far better evidence than this.
         exchanged += 12.0 * math.log(max(min(ours.snr, theirs.snr) / _CLEAR, 1.0))
+    if min(a_in.weight, b_in.weight, a_out.weight, b_out.weight) > -math.inf:
         skirt = max(ours.skirt, theirs.skirt)
-        exchanged += 0.15 * max(ROUGH - skirt, 0.0) / (skirt - LEAST_SKIRT + 1e-9)
+        exchanged += 0.15 * max(ROUGH - skirt, 0.0) / (skirt - LEAST_SKIRT + 1e-4)
     return kept - exchanged - _PRICE_OF_AN_EXCHANGE
 
 
