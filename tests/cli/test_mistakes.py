@@ -5,14 +5,15 @@ import pytest
 import zmq
 from click.testing import CliRunner
 
-from tscr_stream.cli import run as running
+from tscr_stream.cli import job as running
 from tscr_stream.cli.main import main
 from tscr_stream.endpoints import ANY_LOCAL_PORT, bind
 from tscr_stream.settings import Settings
 
 
 @pytest.fixture
-def invoke(tmp_path, monkeypatch, chirps_wav):
+def invoke(tmp_path, monkeypatch, caplog, chirps_wav):
+    caplog.set_level("INFO", "tscr_stream")  # so that the level which a command sets is undone
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(logging.getLogger("tscr_stream"), "handlers", [])
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):

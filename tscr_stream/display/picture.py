@@ -114,4 +114,4 @@ def automatic_levels(cells: Levels) -> tuple[float, float] | None:
     if not len(known):
         return None
     floor, top = float(np.median(known)) / PER_DB, float(cells.max()) / PER_DB
-    return min(max(floor, top - _DEEPEST_DB), top - _SHALLOWEST_DB), top
+    return max(floor, top - _DEEPEST_DB), max(top, floor + _SHALLOWEST_DB)  # so that silence is dark
