@@ -85,3 +85,11 @@ def test_ten_triple_crossings_in_heavy_noise_swap_nothing():
             scenes.compose(rng, courses, [1] * 3, rate=256, band=(8, 100), latency=1).with_noise(rng, 10)
         )
     assert share_whole(made) >= 0.9
+
+
+@pytest.mark.parametrize("most", [1, 2])
+def test_modes_that_coast_count_towards_max_modes(most):
+    for seed in range(8):
+        scene = scenes.voices_in_a_room(np.random.default_rng(seed))
+        modes = tscr.separate(scene.signal, scene.rate, band=scene.band, latency=0.1, max_modes=most)
+        assert max(sum(other.start <= mode.start < other.stop for other in modes) for mode in modes) == most

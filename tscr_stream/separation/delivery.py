@@ -1,4 +1,4 @@
-"""Names the tracks that are sure, and hands out their settled parts as pieces of modes."""
+"""Publishes the tracks that are sure, and hands out their settled parts as pieces of modes."""
 
 import math
 from collections.abc import Iterator
@@ -38,20 +38,16 @@ class Courier:
         if not (new := space.rows["id"][slots] == UNNAMED).any():
             return
         extents = {slot: extent(space.plan, space.tracks, slot) for slot in slots.tolist()}
-        taken, seam = (
-            [extents[slot] for slot in slots[~new].tolist()],
-            int(space.delivered) * space.plan.decimation,
-        )
+        seam = int(space.delivered) * space.plan.decimation
+        taken = [extents[slot][:2] for slot in slots[~new].tolist()]
+        taken += [(seam, limit)] * (self._names.in_use - len(taken))  # modes that coast on with no track
         for slot in sorted(slots[new].tolist(), key=lambda slot: -extents[slot][2]):
-            begin, end, power = extents[slot]
-            begin = max(begin, seam)
-            if (
-                begin < min(limit, end)
-                and sum(first < end and begin < stop for first, stop, _ in taken) < space.plan.max_modes
-            ):
+            begin, end = max(extents[slot][0], seam), extents[slot][1]
+            rivals = sum(first < end and begin < stop for first, stop in taken)
+            if begin < min(limit, end) and rivals < space.plan.max_modes:
                 track = space.rows[slot]
                 track["id"], track["delivered"], track["seam"] = next(self._ids), begin, 0
-                taken.append((begin, end, power))
+                taken.append((begin, end))
 
     def _piece(self, slot: int, limit: int, final: bool) -> Mode:
         space = self._space

@@ -24,6 +24,11 @@ class Names:
         self._names: dict[int, int] = {}  # by track, where they differ
         self._unfinished: dict[int, Mode] = {}  # each track's last piece
 
+    @property
+    def in_use(self) -> int:
+        """How many modes have begun and not ended."""
+        return len(self._unfinished)
+
     def judge(self, slots: Indices, until: int) -> list[Exchange]:
         """Look at the tracks that are or will be published, and return the exchanges due before `until`."""
         space, hop = self._space, self._hop
@@ -39,10 +44,11 @@ class Names:
             if track not in pieces:
                 pieces[track] = silence(before, before.stop + 1, last=True)
         lines, stop = self._sketch.lines, self._origin + limit
+        room = len(pieces) <= self._space.plan.max_modes  # for a mode to go on through a silence
         for one, other, column in exchanges:
-            if one in pieces and other in pieces:
+            if one in pieces and other in pieces and (room or pieces[one].stop >= pieces[other].start):
                 self._exchange(pieces, one, other, column, stop)
-        for track in [] if final else lines["id"][lines["waits"]].tolist():
+        for track in lines["id"][lines["waits"]].tolist() if room and not final else []:
             if (piece := pieces.get(track)) and piece.last and piece.stop < stop:
                 pieces[track] = join([piece, silence(piece, stop)])[0]
         named = [
