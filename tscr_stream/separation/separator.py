@@ -206,7 +206,8 @@ def warm_up(method: Method = "track") -> None:
         for signal in (chirp, chirp.real):
             separate(signal, 256, band=(8, 100), latency=1.0, method=method)
     # Numba leaves so many objects that a full collection would stall a live stream, and the exit.
-    gc.freeze()
+    if not gc.get_freeze_count():
+        gc.freeze()
 
 
 def _subtract(samples: NDArray[Any], start: int, modes: Iterable[Mode]) -> None:
