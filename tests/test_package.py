@@ -24,6 +24,7 @@ from tscr_stream.settings import Settings
 from tscr_stream.sources.opening import open_source
 
 def kernels():
+    gc.unfreeze()
     found = [item for item in gc.get_objects() if type(item).__mro__.count(Dispatcher)]
     return {(kernel.__name__, str(types)) for kernel in found for types in kernel.signatures}
 

@@ -21,6 +21,7 @@ from benchmarks.scenes import SCENES
 from tscr_stream.separation.separator import separate, warm_up
 
 def loaded():
+    gc.unfreeze()
     kernels = [item for item in gc.get_objects() if Dispatcher in type(item).__mro__]
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 

@@ -237,7 +237,7 @@ def test_tags_that_were_missed_are_waited_for(pair, caplog):
     sender.send(tagged(1600, tone(1600, BLOCK), rx_rate=RATE))
     run.until(lambda: "its tags have not stated the centre" in caplog.text)
     sender.send(tagged(2400, tone(2400, BLOCK), at=2408, rx_freq=100e6))
-    sender.play(3200, 2 * RATE, tags=True)
+    sender.play(3200, 2408 + RATE, tags=True)  # no more, or a run that has ended would block the sender
     np.testing.assert_allclose(run.finish().samples, tone(2408, RATE), atol=0.03)
     assert_only_the_tone(run, 100.001e6)
 
