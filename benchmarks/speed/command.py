@@ -26,7 +26,7 @@ _RADIO_RATE = 2_400_000
 
 class Live(NamedTuple):
     load: float  # processor seconds per second
-    delays: np.ndarray  # from the sending of each piece's first sample to the piece's arrival
+    delays: np.ndarray  # from the sending of a sample to its arrival in a piece, for every 16th
     modes: int
     health: list[dict]
 
@@ -60,7 +60,7 @@ def _live(blocks: np.ndarray, *flags: object) -> Live:
         listener.subscribe(b"mode/")
         listener.subscribe(b"health/")
         sender.poll(flags=zmq.POLLOUT)
-        process, sent, delays, ids, health = psutil.Process(run.pid), [], [], set(), []
+        process, sent, arrivals, health = psutil.Process(run.pid), [], [], []
         used, began = sum(process.cpu_times()[:2]), time.perf_counter()
         for count, block in enumerate(blocks, 1):
             sent.append(time.perf_counter())
@@ -72,10 +72,13 @@ def _live(blocks: np.ndarray, *flags: object) -> Live:
                     if topic.startswith(b"health/"):
                         health.append(header)
                     else:
-                        delays.append(time.perf_counter() - sent[int(50 * header["start"] / header["rate"])])
-                        ids.add(header["id"])
+                        arrivals.append((time.perf_counter(), header))
         load = (sum(process.cpu_times()[:2]) - used) / (time.perf_counter() - began)
-    return Live(load, np.array(delays), len(ids), health)
+    sent, delays = np.array(sent), []
+    for arrived, piece in arrivals:
+        samples = piece["start"] + np.arange(0, piece["count"], 16)
+        delays.append(arrived - sent[(50 * samples / piece["rate"]).astype(int)])
+    return Live(load, np.concatenate(delays), len({piece["id"] for _, piece in arrivals}), health)
 
 
 def _at_full_effort(live: Live) -> bool:
@@ -95,7 +98,7 @@ def radio() -> Iterator[Row]:
 
 
 def delay() -> Iterator[Row]:
-    scene = crossing_modes(15)
+    scene = crossing_modes(20)
     blocks = scene.signal.astype("<f4").reshape(-1, BLOCK)
     live = _live(blocks, "--rate", RATE, "--band", *scene.band, "--latency", scene.latency)
     excess = 1000 * (np.percentile(live.delays, 99) - scene.latency)
