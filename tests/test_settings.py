@@ -90,6 +90,7 @@ def test_mistakes_in_a_config_are_named(tmp_path, line, message):
 def test_every_setting_is_a_flag_and_is_documented():
     from tscr_stream.cli.main import run
 
-    assert {option.name for option in run.params} == {*Settings.model_fields, "config"}
+    tables = {"streams", "alarms"}
+    assert {option.name for option in run.params} == {*Settings.model_fields, "config"} - tables
     manual = (ROOT / "docs" / "settings.md").read_text("utf-8")
     assert [name for name in Settings.model_fields if f"| `{name}`" not in manual] == []

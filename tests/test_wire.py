@@ -75,7 +75,7 @@ def test_later_additions_are_passed_over_and_a_later_version_is_refused():
     topic, header, *arrays = encode(EVENTS[0])
     header = json.loads(header)
     assert wire.decode([topic, json.dumps(header | {"new": 1}).encode(), *arrays]).event.id == 3
-    assert wire.decode([b"alarm/test/", json.dumps(header).encode()]).event is None
+    assert wire.decode([b"forecast/test/", json.dumps(header).encode()]).event is None
     with pytest.raises(UserError, match="wire format 2 and this program reads 1"):
         wire.decode([topic, json.dumps(header | {"v": 2}).encode(), *arrays])
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tscr_stream.mode import Mode
 from tscr_stream.text import counted
 
-State = Literal["waiting", "running", "finished", "stopped", "failed"]
+State = Literal["waiting", "running", "restarting", "finished", "stopped", "failed"]
 Shedding = Literal["none", "search", "modes"]
 
 _CAUSES = {
@@ -18,6 +18,7 @@ _CAUSES = {
     "missing": "the source has no samples there",
     "dropped": "the sender's count or clock skipped them; raise its high-water mark or lower its rate",
     "interrupted": "the source stalled or was away; the length is estimated from the clock",
+    "restart": "the stream failed and was started again; the pipeline's output says why",
     "oversize": "a message was over the size limit; send smaller ones",
     "malformed": "a message was of the wrong size or could not be read; check the sender and --format",
 }
@@ -79,7 +80,8 @@ class Gap:
     """A break that ends every mode, and the samples that were not processed there.
 
     `reason` is `retune`, `settings` or one of `_CAUSES`. After the first two, events come with a new
-    `Stream`. `count` may be 0 there, and where a loss falls between two samples of a tuned stream.
+    `Stream`. `count` may be 0 there, where a file is taken up again, and where a loss falls between two
+    samples of a tuned stream.
     """
 
     start: int
@@ -92,6 +94,8 @@ class Gap:
             return f"the source was retuned at {self.start / stream.rate:.9g} s, which ends every mode"
         if self.reason == "settings":
             return f"the settings were changed at {self.start / stream.rate:.9g} s, which ends every mode"
+        if self.reason == "restart" and not self.count:
+            return f"the stream was started again at {self.start / stream.rate:.9g} s, which ends every mode"
         cause = _CAUSES.get(self.reason, self.reason)
         lost = counted(self.count, "sample") if self.count else "less than a sample"
         return f"lost {lost} at {self.start / stream.rate:.9g} s: {cause}"
@@ -103,7 +107,8 @@ class Health:
 
     `lost` counts all samples in gaps, `backlog` is the seconds of input waiting in the ring buffer,
     and `load` is the share of the input's duration that processing it has lately taken. `shedding`
-    is the work given up to keep up.
+    is the work given up to keep up, `alarms` names those that are raised, and `restarts` counts the
+    stream's failures.
     """
 
     start: int
@@ -113,6 +118,24 @@ class Health:
     backlog: float
     load: float
     shedding: Shedding = "none"
+    alarms: tuple[str, ...] = ()
+    restarts: int = 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Alarm:
+    """The rule called `name` was raised or cleared at the sample `start`.
+
+    `mode` is the id of the mode that raised it and `value` is what passed the limit, where there are such.
+    `text` says it in words.
+    """
+
+    start: int
+    name: str
+    raised: bool
+    text: str
+    mode: int | None = None
+    value: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -129,4 +152,4 @@ class Spectrum:
     levels: NDArray[Any]
 
 
-Event = Input | Mode | Residual | Birth | End | Gap | Health | Spectrum
+Event = Input | Mode | Residual | Birth | End | Gap | Health | Alarm | Spectrum

@@ -11,7 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
-from tscr_stream.events import Birth, End, Event, Gap, Health, Residual, Shedding, Spectrum, State, Stream
+from tscr_stream.events import (
+    Alarm,
+    Birth,
+    End,
+    Event,
+    Gap,
+    Health,
+    Residual,
+    Shedding,
+    Spectrum,
+    State,
+    Stream,
+)
 from tscr_stream.mode import TRUST, Mode, Ridge
 
 VERSION = 1
@@ -24,6 +36,7 @@ KINDS: Mapping[type, str] = {
     End: "end",
     Gap: "gap",
     Health: "health",
+    Alarm: "alarm",
     Spectrum: "spectrum",
 }
 
@@ -188,6 +201,15 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
             return End(start, _count(header["id"]))
         case "gap":
             return Gap(start, _count(header["count"]), str(header["reason"]))
+        case "alarm":
+            return Alarm(
+                start=start,
+                name=str(header["name"]),
+                raised=bool(header["raised"]),
+                text=str(header["text"]),
+                mode=None if header["mode"] is None else _count(header["mode"]),
+                value=None if header["value"] is None else _number(header["value"]),
+            )
         case _:
             return Health(
                 start=start,
@@ -197,6 +219,8 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
                 backlog=_number(header["backlog"]),
                 load=_number(header["load"]),
                 shedding=cast(Shedding, str(header["shedding"])),
+                alarms=tuple(map(str, header["alarms"])),
+                restarts=_count(header["restarts"]),
             )
 
 

@@ -197,7 +197,7 @@ class Desk:
 
     def _change(self, changes: Note) -> None:
         job = self._current()
-        settings = load_settings(job.settings.model_dump() | changes)
+        settings = load_settings(job.settings.as_given() | changes)
         if "band" in changes and settings.band and settings.band[0] < 0:  # then it would pass for offsets
             low, high = (edge - job.source.info.center for edge in settings.band)
             settings = settings.model_copy(update={"band": (low, high)})

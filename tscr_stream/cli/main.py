@@ -38,9 +38,10 @@ def _options(*options: Callable[[_Command], _Command]) -> Callable[[_Command], _
 _source_options = _options(
     click.option("--rate", metavar="HZ", help="Samples per second, if the source does not state it."),
     click.option("--format", metavar="NAME", help="Of raw samples: f32, s16, cf32, cs16, cu8, ...; or text."),
+    click.option("--channels", metavar="N", help="How many channels of raw samples are interleaved.  [1]"),
     click.option("--iq/--no-iq", default=None, help="Samples are complex: two channels are I and Q."),
     click.option("--center", metavar="HZ", help="The radio frequency that 0 Hz stands for."),
-    click.option("--channel", metavar="N|NAME", help="The channel or column to use, from 1 or by name."),
+    click.option("--channel", metavar="N|NAME|all", help="The channel or column: from 1, by name, or all."),
     click.option("--time-column", metavar="N|NAME", help="A table's column of times, or none."),
     click.option("--time-unit", metavar="UNIT", help="The unit of those times: s, ms, us, ns, min, h or d."),
     click.option("--decimal", metavar="MARK", help="A table's decimal mark: point or comma."),
@@ -67,6 +68,8 @@ _output_options = _options(
     click.option("--raw", metavar="TARGET", help="Send one mode's samples to -, speaker or an endpoint."),
     click.option("--raw-mode", metavar="ID", help="Which mode that is.  [strongest]"),
     click.option("--gui/--no-gui", default=None, help="Show the window."),
+    click.option("--log", metavar="STYLE", help="Notices as text, or as json lines.  [text]"),
+    click.option("--metrics", metavar="[HOST:]PORT", help="Serve health to Prometheus there."),
 )
 
 
@@ -105,6 +108,9 @@ def demo(**flags: object) -> None:
 @click.option("--sensitivity", metavar="DB", help="Lower the detection threshold; negative raises it.")
 @click.option("--sigma", metavar="CYCLES", help="Fix the window's width instead of adapting it.")
 @click.option("--method", metavar="NAME", help="track, or direct for the paper's Algorithm 1.  [track]")
+@click.option("--workers", metavar="N", help="Processes that share many streams.  [one for each core]")
+@click.option("--cluster", metavar="ADDRESS", help="Run the streams on this Dask scheduler's workers.")
+@click.option("--hub", metavar="HOST:PORT", help="Where those workers reach this run.  [a free port]")
 @click.option("--config", metavar="FILE.toml|PRESET", help="Settings, which flags override.")
 def run(config: str | None, **flags: object) -> None:
     """Separate the modes of SOURCE.

@@ -43,7 +43,7 @@ class SavedRun:
             "version": VERSION,
             "program": f"tscr_stream {__version__}",
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "settings": settings.model_dump(exclude_none=True),
+            "settings": settings.as_given(),
         }
         self._changes: list[dict[str, object]] = []
         self._written, self._record_due = "", 0.0
