@@ -8,7 +8,7 @@ from typing import Protocol
 
 from rich.console import Console
 
-from tscr_stream.cli.process import StopRequest
+from tscr_stream.cli.process import StopRequest, show_summary
 from tscr_stream.curve import ServerKeys, server_keys
 from tscr_stream.display.figure import plot_path
 from tscr_stream.endpoints import ANY_LOCAL_PORT, DEFAULT_ENDPOINT, AddressInUseError
@@ -16,6 +16,7 @@ from tscr_stream.errors import UserError
 from tscr_stream.runtime.pipeline import Pipeline
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.base import Sink
+from tscr_stream.sinks.event_log import EventLog
 from tscr_stream.sinks.plot import Plot
 from tscr_stream.sinks.publisher import Publisher
 from tscr_stream.sinks.raw_mode import RawMode, open_outlet
@@ -73,6 +74,10 @@ class Job:
                 sinks.append(outputs.enter_context(closing(publisher)))
                 if watcher:
                     watcher.announce(publisher)
+            if settings.metrics:
+                from tscr_stream.sinks.metrics import Metrics  # only now, for prometheus_client
+
+                sinks.append(metrics := outputs.enter_context(closing(Metrics(settings.metrics))))
             with stop.abandoning():
                 if raw := _raw_mode(settings, self.source.info, stop):
                     outputs.enter_context(closing(raw))
@@ -87,6 +92,9 @@ class Job:
             if should_stop():
                 self.source.close()
                 return
+            if settings.metrics:
+                metrics.expect(pipeline.stream.name, settings.alarms)
+            sinks.append(outputs.enter_context(closing(EventLog(gaps=settings.log == "json"))))
             sinks.append(outputs.enter_context(closing(self.recording)))
             if settings.out:
                 self.recording.start(settings.out, settings, vital=True)
@@ -96,7 +104,7 @@ class Job:
             sinks += [outputs.enter_context(closing(view)), *([raw] if raw else [])]
             state = pipeline.run(sinks, should_stop, watcher.serve if watcher else lambda: None)
 
-        Console(highlight=False, stderr=settings.raw == "-").print(view.summary(), soft_wrap=True)
+        show_summary(view.summary(), stderr=settings.raw == "-")
         if state == "stopped" and pipeline.capture.total:
             _log.info("stopped before the end of the input")
 

@@ -20,9 +20,9 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except UserError as error:
-            from tscr_stream.text import printable
+            from tscr_stream.cli.process import fail
 
-            raise click.ClickException(printable(str(error))) from None
+            fail(str(error))
 
 
 def _options(*options: Callable[[_Command], _Command]) -> Callable[[_Command], _Command]:

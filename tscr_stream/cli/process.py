@@ -1,16 +1,24 @@
 """What every command shares: notices on standard error, and a clean stop on Ctrl-C or SIGTERM."""
 
+import json
 import logging
 import signal
+import sys
+import threading
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from typing import NoReturn
 
-from rich.console import Console
+import click
+from rich.console import Console, RenderableType
 from rich.text import Text
 
 from tscr_stream.text import printable
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_log = logging.getLogger("tscr_stream")
 
 
 class _Notices(logging.Handler):
@@ -20,16 +28,78 @@ class _Notices(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix, style = ("Warning: ", "yellow") if record.levelno >= logging.WARNING else ("", "")
-        self._console.print(Text(prefix + printable(record.getMessage()), style), soft_wrap=True)
+        if stream := getattr(record, "stream", None):
+            prefix += f"{stream}: "
+        self._console.print(Text(printable(prefix + record.getMessage()), style), soft_wrap=True)
 
 
-def show_notices() -> Console:
-    """Send the package's log to standard error, and return the console that writes there."""
-    console = Console(stderr=True)
-    log = logging.getLogger("tscr_stream")
-    log.handlers = [_Notices(console)]
-    log.setLevel(logging.INFO)
-    return console
+class _JsonLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        line = {"time": time.replace("+00:00", "Z"), "level": record.levelname.lower()}
+        line["message"] = printable(record.getMessage())
+        if stream := getattr(record, "stream", None):
+            line["stream"] = stream
+        if record.exc_info:
+            line["traceback"] = "".join(traceback.format_exception(*record.exc_info))
+        fields = {name: value for name, value in getattr(record, "fields", {}).items() if name not in line}
+        # Read back to turn NaN, which is not JSON, into null.
+        plain = json.loads(json.dumps(line | fields, default=_plain), parse_constant=lambda _: None)
+        with suppress(OSError):  # a collector that goes away must not end the run
+            sys.stderr.write(json.dumps(plain) + "\n")
+            sys.stderr.flush()
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def show_notices(style: object = None) -> Console:
+    """Send the package's log to standard error, and return the console that writes there.
+
+    `style` is the setting `log`, checked or not. With `json`, the console is no terminal, so that nothing
+    live is drawn on it, and Python's warnings, other libraries' logs and crashes become JSON too.
+    """
+    _log.setLevel(logging.INFO)
+    if str(style).strip().lower() != "json":
+        console = Console(stderr=True)
+        _log.handlers = [_Notices(console)]
+        return console
+    _log.handlers = [_JsonLines()]
+    logging.lastResort = _JsonLines(logging.WARNING)
+    logging.captureWarnings(True)
+    logging.getLogger("py.warnings").handlers = [logging.lastResort]
+    sys.excepthook = lambda _kind, error, _trace: _crashed(error)
+    threading.excepthook = lambda crash: _crashed(crash.exc_value)
+    sys.unraisablehook = lambda crash: _crashed(crash.exc_value)
+    return Console(stderr=True, force_terminal=False, quiet=True)
+
+
+def show_summary(summary: RenderableType, *, stderr: bool) -> None:
+    """Print a run's result. Among JSON lines it is one of them, less any table."""
+    console = Console(highlight=False, stderr=stderr)
+    if stderr and _as_json():
+        first = console.render_lines(summary, console.options.update(width=1000), pad=False)[0]
+        _log.info("%s", "".join(part.text for part in first))
+    else:
+        console.print(summary, soft_wrap=True)
+
+
+def fail(message: str) -> NoReturn:
+    """End the command with an error."""
+    if not _as_json():
+        raise click.ClickException(printable(message)) from None
+    _log.error("%s", message)
+    raise click.exceptions.Exit(1)
+
+
+def _as_json() -> bool:
+    return any(isinstance(handler, _JsonLines) for handler in _log.handlers)
+
+
+def _crashed(error: BaseException | None) -> None:
+    if not isinstance(error, SystemExit):
+        _log.error("%s: %s", type(error).__name__, error, exc_info=error)
 
 
 class StopRequest:

@@ -14,8 +14,9 @@ def run_pipeline(
     flags: Mapping[str, object], *, config: str | None = None, window_if_possible: bool = False
 ) -> None:
     """Run until the source ends, the window is closed, or a signal comes."""
-    console = show_notices()
+    show_notices(flags.get("log"))  # for a mistake in reading the config
     values, job = gather(flags, config), None
+    console = show_notices(values.get("log"))
     if "source" in values or values.get("gui") is not True:
         job = Job(load_settings(flags, config))
     else:  # the window offers sources, but a mistake in the rest is reported now

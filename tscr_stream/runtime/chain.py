@@ -6,6 +6,7 @@ from dataclasses import replace
 from tscr_stream.errors import UserError
 from tscr_stream.events import Birth, End, Event, Gap, Input, Residual, Stream
 from tscr_stream.mode import Mode
+from tscr_stream.runtime.alarms import Alarms
 from tscr_stream.runtime.ring import Retune
 from tscr_stream.runtime.screen import SHORTEST_RUN, Screen
 from tscr_stream.runtime.tuner import Tuner
@@ -26,7 +27,9 @@ class Chain:
         lost: How many samples were in gaps.
     """
 
-    def __init__(self, source: Source, settings: Settings, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self, source: Source, settings: Settings, emit: Callable[[Event], None], raised: Iterable[str] = ()
+    ) -> None:
         info, self._source_rate = source.info, source.known_rate()
         self._info, self._emit = info, emit
         self.plan, tuning, self.separator = self._planned(settings)
@@ -42,6 +45,7 @@ class Chain:
         )
         self.alive: set[int] = set()
         self.lost = 0
+        self.alarms = Alarms(raised)
         self._screen = Screen(SHORTEST_RUN * self.plan.decimation)
         self._invalid: Gap | None = None
         self._first_id = self._next_id = 0

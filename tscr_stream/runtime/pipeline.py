@@ -155,6 +155,7 @@ class Pipeline:
                 backlog=backlog,
                 load=self._load,
                 shedding=self._governor.shedding,
+                alarms=chain.alarms.raised,
             )
         )
 

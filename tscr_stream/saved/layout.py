@@ -7,6 +7,7 @@ import numpy as np
 VERSION = 1
 RECORD = "run.json"
 RIDGES = "ridges.csv"
+ALARMS = "alarms.csv"
 JOURNAL = "journal.jsonl"
 WAV, SIGMF_DATA, SIGMF_META = ".wav", ".sigmf-data", ".sigmf-meta"
 MODES_PER_FOLDER = 1000  # a run of days has millions, and file browsers choke on far fewer
@@ -28,6 +29,7 @@ RIDGE = np.dtype(
     ]
 )
 COLUMNS = ("stream", *(RIDGE.names or ()))
+ALARM_COLUMNS = ("stream", "alarm", "state", "time_s", "time_utc", "mode", "value", "text")
 
 
 def mode_stem(folder: Path, mode: int) -> Path:

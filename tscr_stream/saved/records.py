@@ -42,12 +42,22 @@ class Record(_Checked):
     streams: list[StreamRecord]
 
 
+class AlarmRecord(_Checked):
+    start: Index
+    name: str
+    raised: bool
+    text: str
+    mode: Index | None
+    value: float | None
+
+
 class Entry(_Checked):
     """A line of a journal. Those with none of these fields are from a later program."""
 
     ridges: tuple[Index, Index, Index, Annotated[int, Field(gt=0, le=LARGEST_CHUNK)]] | None = None
     gap: tuple[Index, Index, str] | None = None
     retune: tuple[Index, float, tuple[float, float]] | None = None
+    alarm: AlarmRecord | None = None
 
 
 _Model = TypeVar("_Model", Record, Entry)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
-from tscr_stream.events import Gap
+from tscr_stream.events import Alarm, Gap
 from tscr_stream.saved.layout import COLUMNS, JOURNAL, RECORD, RIDGE, RIDGES, mode_stem
 from tscr_stream.saved.records import LONGEST_LINE, StreamRecord, read_journal, read_record
 from tscr_stream.saved.waveforms import Part, SavedWaveform, list_parts, reading
@@ -35,6 +35,7 @@ class _Journal(NamedTuple):
     chunks: NDArray[np.int64]  # rows of: first sample, sample after the last, first byte, bytes
     gaps: list[Gap]
     retunes: list[Retune]
+    alarms: list[Alarm]
 
 
 class SavedMode(SavedWaveform):
@@ -76,6 +77,11 @@ class SavedStream:
         return self._journal.retunes
 
     @property
+    def alarms(self) -> list[Alarm]:
+        """Each raising and clearing in order, with `start`, `name`, `raised`, `text`, `mode` and `value`."""
+        return self._journal.alarms
+
+    @property
     def residual(self) -> SavedWaveform:
         """The input less its modes."""
         return SavedWaveform(self._parts(self._folder).get("residual", []), self.iq, absent=math.nan)
@@ -115,13 +121,15 @@ class SavedStream:
 
     @cached_property
     def _journal(self) -> _Journal:
-        numbers, gaps, retunes = array("q"), [], []
+        numbers, gaps, retunes, alarms = array("q"), [], [], []
         for entry in read_journal(self._folder / JOURNAL):
             numbers.extend(entry.ridges or ())
             if entry.gap:
                 gaps.append(Gap(*entry.gap))
             if entry.retune:
                 retunes.append(Retune(*entry.retune))
+            if entry.alarm:
+                alarms.append(Alarm(**entry.alarm.model_dump()))
         chunks = np.array(numbers, np.int64).reshape(-1, 4)
         with reading(self._table):
             whole = chunks[:, 2] + chunks[:, 3] <= self._table.stat().st_size
@@ -129,7 +137,7 @@ class SavedStream:
             _log.warning(
                 "%s is cut short: ridges are missing from sample %d", self._table, chunks[~whole, 0].min()
             )
-        return _Journal(chunks[whole], gaps, retunes)
+        return _Journal(chunks[whole], gaps, retunes, sorted(alarms, key=lambda alarm: alarm.start))
 
     def _chunks(self, start: int, stop: int | None) -> Iterator[NDArray[np.void]]:
         chunks = self._journal.chunks

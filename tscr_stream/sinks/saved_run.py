@@ -13,7 +13,7 @@ from pathlib import Path
 from tscr_stream import __version__
 from tscr_stream.errors import UserError
 from tscr_stream.events import Event, Health, Stream
-from tscr_stream.saved.layout import COLUMNS, RECORD, RIDGES, VERSION
+from tscr_stream.saved.layout import ALARMS, COLUMNS, RECORD, RIDGES, VERSION
 from tscr_stream.settings import Settings
 from tscr_stream.sinks import disk
 from tscr_stream.sinks.stream_files import StreamFiles
@@ -28,7 +28,7 @@ def check_unused(folder: Path) -> None:
     """Refuse a folder in which saving would overwrite something."""
     if os.path.lexists(folder) and not os.path.isdir(folder):
         raise UserError(f"{folder} is a file: give --out a folder")
-    for name in (RECORD, RIDGES, "stream1"):
+    for name in (RECORD, RIDGES, ALARMS, "stream1"):
         if os.path.lexists(folder / name):
             raise UserError(f"{folder} already holds a run ({name}): give --out another folder")
 

@@ -9,6 +9,7 @@ from tscr_stream.events import Event, Gap, Health, Input, Residual, Stream
 from tscr_stream.mode import Mode
 from tscr_stream.saved.layout import JOURNAL, RIDGES, mode_stem
 from tscr_stream.sinks import disk, ridge_rows
+from tscr_stream.sinks.alarm_files import AlarmFiles
 from tscr_stream.sinks.sigmf_meta import Box
 from tscr_stream.sinks.waveform import Waveform
 
@@ -40,6 +41,7 @@ class StreamFiles:
         self._journal: list[dict[str, Any]] = []
         self._births = self._settled = self._reached = 0
         self._begun = False
+        self._alarms = AlarmFiles(folder)
         folder.mkdir()
         disk.append(folder / JOURNAL, b"", new=True)
 
@@ -50,6 +52,7 @@ class StreamFiles:
             self._reached = max(self._reached, event.start + event.count)
         if stream is not self._stream:
             self._follow(stream)
+        self._alarms.write(stream, event)
         match event:
             case Mode():
                 self._add(stream, event)
