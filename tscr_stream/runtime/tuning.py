@@ -84,7 +84,8 @@ class TuningPlan:
                     "--band is out of reach from a centre of %.12g Hz: following %.12g to %.12g Hz instead",
                     *(center, *_moved(self._band, -center)),
                 )
-        shift = self._shift(self._band)
+        # Rounded as the stream's centre is, or phase would drift from what that centre says.
+        shift = (center + self._shift(self._band)) - center
         return Tuning(center + shift, shift, _moved(self._band, shift))
 
     def _shift(self, band: Band) -> float:

@@ -98,9 +98,10 @@ class Watch:
     def _mention_clipping(self) -> None:
         if self._piled and self._full_scale and not self._format:
             self._full_scale = None
+            seconds = self._clipped_at / self._rate
             _log.warning(
-                "%s is clipped near %.3g s, which makes harmonics that were not there: lower the gain",
-                *(self._info.name, self._clipped_at / self._rate),
+                "%s is clipped near %s s, which makes harmonics that were not there: lower the gain",
+                *(self._info.name, f"{seconds:.3g}" if seconds < 100 else round(seconds)),
             )
 
     def _collect(self, values: NDArray[Any], layout: Layout) -> None:

@@ -15,16 +15,28 @@ from tscr_stream.separation.workspace import Workspace
 
 
 class Courier:
-    """Delivers the modes of one run, whose first sample is `origin` in the stream."""
+    """Delivers the modes of one run.
+
+    Attributes:
+        origin: The sample of the stream that is at time 0. At first it is the run's first.
+    """
 
     def __init__(self, space: Workspace, origin: int, ids: Iterator[int]) -> None:
-        self._space, self._origin, self._ids = space, origin, ids
+        self._space, self.origin, self._ids = space, origin, ids
         self._names = Names(space, origin)
+        self._rewound = 0  # input samples
+
+    def rewind(self, by: int) -> None:
+        """Take whole steps off the time."""
+        inputs = by * self._space.plan.decimation
+        self.origin += inputs
+        self._rewound += inputs
+        self._names.rewind(by)
 
     def deliver(self, until: int, received: int, final: bool) -> list[Mode]:
         """The pieces up to a working sample, and no further than the input samples `received`."""
         space = self._space
-        limit = min(until * space.plan.decimation, received)
+        limit = min(until * space.plan.decimation, received - self._rewound)
         slots = lifecycle.in_view(space.plan, space.tracks)
         self._publish(slots, limit)
         exchanges = self._names.judge(slots, until)
@@ -52,7 +64,7 @@ class Courier:
     def _piece(self, slot: int, limit: int, final: bool) -> Mode:
         space = self._space
         id, start, last, samples, frequency, chirp_rate, trust = render(
-            space.plan, space.tracks, slot, limit, final, self._origin
+            space.plan, space.tracks, slot, limit, final, self.origin, self._rewound
         )
         return Mode(
             id=id,

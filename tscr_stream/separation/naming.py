@@ -29,6 +29,12 @@ class Names:
         """How many modes have begun and not ended."""
         return len(self._unfinished)
 
+    def rewind(self, by: int) -> None:
+        """Take whole steps off the time."""
+        plan = self._space.plan
+        self._origin += by * plan.decimation
+        self._column -= by // plan.step * COLUMNS_PER_STEP
+
     def judge(self, slots: Indices, until: int) -> list[Exchange]:
         """Look at the tracks that are or will be published, and return the exchanges due before `until`."""
         space, hop = self._space, self._hop
@@ -38,7 +44,7 @@ class Names:
         return hand_over(self._sketch, space.tracks, slots, seam, hop, moved, due)
 
     def apply(self, rendered: list[Mode], exchanges: list[Exchange], limit: int, final: bool) -> list[Mode]:
-        """Name the pieces of one delivery, which runs up to the input sample `limit` of this run."""
+        """Name the pieces of one delivery, which runs up to `limit` input samples after time 0."""
         pieces = {piece.id: piece for piece in rendered}
         for track, before in self._unfinished.items():
             if track not in pieces:

@@ -107,6 +107,10 @@ class Rung:
             _mark_noise(self.grid, self._next_memory[:-1], seeds)
         return seeds.compress(seeds["quality"] > 0)
 
+    def rewind(self, by: int) -> None:
+        """Take some samples off the time."""
+        self._next -= by
+
     def done(self, centres: Indices) -> None:
         """Move on past these frames."""
         if len(centres):

@@ -39,13 +39,18 @@ Rendered = tuple[int, int, bool, NDArray[np.complex64], Singles, Singles, Record
 
 
 @entry
-def render(plan: Plan, tracks: Tracks, slot: int, limit: int, final: bool, origin: int) -> Rendered:
-    """A published track's next piece, up to the input sample `limit` of a run that starts at `origin`."""
+def render(
+    plan: Plan, tracks: Tracks, slot: int, limit: int, final: bool, origin: int, rewound: int
+) -> Rendered:
+    """A published track's next piece, up to the input sample `limit`.
+
+    Time 0 is the stream's sample `origin`, which came `rewound` samples after the mixer started.
+    """
     track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
     id, start, ending = track.id, track.delivered, math.ceil(nodes[-1].time * plan.decimation)
     last = final or (track.status == ENDED and ending <= limit + 3 * plan.decimation)
     stop = max(min(limit, ending), start + 1)
-    count, mixer_phase = stop - start, mixer_angle(plan.mixer, start)
+    count, mixer_phase = stop - start, mixer_angle(plan.mixer, rewound + start)
     samples, wave = np.empty(count, np.complex64), np.empty((2, _BATCH), np.float32)
     frequency, chirp_rate = np.empty(count, np.float32), np.empty(count, np.float32)
     step, mixer = 1 / plan.decimation, 2 * math.pi * plan.mixer / TURN

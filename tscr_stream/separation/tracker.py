@@ -28,6 +28,8 @@ from tscr_stream.separation.workspace import Workspace
 _ROUNDS = 3  # of the search in one pass: taking out strong modes bares weak ones
 _ALLOWANCE = 60  # bounds the time that one pass can take in dense sound
 _LAST_STEPS = 3  # of refinement and of a small search, for the samples that no later pass will see
+# Times are doubles. By 2^40 samples their rounding would bend every chirp rate, so they are kept below this.
+_LATEST = 2**26
 
 
 @cache
@@ -42,7 +44,6 @@ class Tracker:
     def __init__(self, request: Request, origin: int, ids: Iterator[int]) -> None:
         prepare()
         self._plan = plan = make_plan(request)
-        self._origin = origin
         self._tuner = Tuner(plan, request.iq)
         self._ladder = make_ladder(plan)
         self._space = Workspace(plan)
@@ -56,7 +57,7 @@ class Tracker:
 
     @property
     def settled(self) -> int:
-        return self._origin + int(self._space.delivered) * self._plan.decimation
+        return self._courier.origin + int(self._space.delivered) * self._plan.decimation
 
     def push(self, block: Samples, effort: Effort) -> list[Mode]:
         self._effort, pieces = effort, []
@@ -80,6 +81,9 @@ class Tracker:
 
     def _pass(self, count: int, final: bool) -> list[Mode]:
         plan, space = self._plan, self._space
+        if space.delivered > _LATEST:
+            # A whole history is left, or what follows would be taken for the start of a run.
+            self._rewind((int(space.delivered) - plan.history - plan.lag) // plan.step * plan.step)
         self._now += count
         oldest = max(0, int(space.delivered) - plan.history)
         self._held = np.concatenate([self._held, self._tuner.take(count)])[oldest - self._now :]
@@ -94,6 +98,16 @@ class Tracker:
         if deliver <= space.delivered:
             return []
         return self._courier.deliver(deliver, self._tuner.received, final)
+
+    def _rewind(self, by: int) -> None:
+        """Move time 0 on by whole steps. The tuner counts in integers, and goes on as it was."""
+        self._now -= by
+        self._searched -= by
+        self._untangled -= by
+        self._space.rewind(by)
+        self._courier.rewind(by)
+        for rung in self._ladder:
+            rung.rewind(by)
 
     def _work(self, oldest: int, frontier: int, final: bool) -> None:
         plan, space = self._plan, self._space

@@ -46,6 +46,17 @@ class Workspace:
         """The slots that hold a track."""
         return used_slots(self.tracks)
 
+    def rewind(self, by: int) -> None:
+        """Take some samples off every time that lasts from one pass to the next."""
+        self.delivered -= by
+        self.residual = self.residual._replace(first=self.residual.first - by)
+        for slot in self.used():
+            track = self.rows[slot]
+            track["time"] -= by
+            track["heard"] -= by
+            track["delivered"] -= by * self.plan.decimation
+            self.tracks.nodes["time"][slot, : track["count"]] -= by
+
     def follow(self, slots: Indices, goal: float, direction: float, span: Span | None = None) -> None:
         """Follow tracks in `span`, or in the residual, to which they must have been restored."""
         self.allowance -= len(slots)

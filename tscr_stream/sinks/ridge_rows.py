@@ -20,7 +20,7 @@ def rows(stream: Stream, piece: Mode) -> str:
     for trust, (frequency, *rest) in zip(ridge.trust.tolist(), values.tolist(), strict=True):
         index, *errors, coasting, ambiguous = trust
         cells = (
-            f"{index / stream.rate:.15g}",
+            repr(float(index / stream.rate)),  # every digit: late in a run, 15 would not fix the phase
             f"{stream.center + frequency:.{digits}g}",
             *(f"{value:.7g}" for value in rest),
             *(f"{value:.4g}" if math.isfinite(value) else "" for value in errors),
