@@ -46,6 +46,7 @@ class AudioFile(FileSource):
             rate=chosen_rate(path, settings, float(rate)),
             iq=iq,
             channels=channels,
+            paired=iq,
             samples=self._reader.length,
             center=chosen_center(settings, tuning.center),
             epoch=tuning.epoch,

@@ -1,8 +1,8 @@
 """What every source is, and what it pours its samples into."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from tscr_stream.text import counted
 BLOCK = 2**16  # samples read from a file at a time
 
 _SOURCE_SETTINGS = (
-    *("rate", "format", "iq", "center", "channel"),
+    *("rate", "format", "channels", "iq", "center", "channel"),
     *("time_column", "time_unit", "decimal", "key", "gain", "ppm"),
 )
 
@@ -26,6 +26,8 @@ class SourceInfo:
     Attributes:
         name: The stream's name, unless the user gives another.
         rate: Samples per second, or None if neither the source nor the user has said.
+        paired: Whether I and Q are two of its `channels`, as opposed to each channel being complex.
+        labels: The channels' names, where they have any.
         samples: How many there are, or None for an endless source.
         center: The radio frequency in Hz that 0 Hz stands for.
         epoch: Unix time of sample 0, if the source states it.
@@ -42,6 +44,8 @@ class SourceInfo:
     rate: float | None
     iq: bool
     channels: int = 1
+    paired: bool = False
+    labels: tuple[str, ...] = ()
     samples: int | None = None
     center: float = 0.0
     epoch: float | None = None
@@ -116,15 +120,30 @@ class StoredSource(Source):
 
 @dataclass(frozen=True, slots=True)
 class Channels:
-    """The channel that the user chose or, for IQ, the pair that starts there."""
+    """The channel that the user chose or, for IQ, the pair that starts there.
+
+    For `all`, `every` counts the channels, and a source then writes arrays of `[frame, channel]`.
+    """
 
     first: int
     iq: bool
+    every: int = 0
 
     @classmethod
-    def choose(cls, settings: Settings, available: int) -> "Channels":
+    def choose(cls, settings: Settings, available: int, labels: Sequence[str] = ()) -> "Channels":
+        if settings.every_channel:
+            return replace(cls.choose(settings.model_copy(update={"channel": 1}), available), every=available)
         if isinstance(settings.channel, str):
-            raise UserError(f"the channels of {settings.source} have no names: give --channel a number")
+            folded = [label.casefold() for label in labels]
+            if not any(folded):
+                raise UserError(f"the channels of {settings.source} have no names: give --channel a number")
+            if settings.channel.casefold() not in folded:
+                known = ", ".join(labels)
+                raise UserError(
+                    f"{settings.source} has no column {settings.channel!r}: use {known} or a number"
+                )
+            number = folded.index(settings.channel.casefold()) + 1
+            return cls.choose(settings.model_copy(update={"channel": number}), available)
         chosen = cls((settings.channel or 1) - 1, settings.iq)
         has = f"{settings.source} has {counted(available, 'channel')}"
         if chosen.first >= available:
@@ -136,10 +155,12 @@ class Channels:
     @property
     def needed(self) -> int:
         """How many channels must be read to include these."""
-        return self.first + 1 + self.iq
+        return self.every or self.first + 1 + self.iq
 
     def pick(self, frames: NDArray[Any]) -> NDArray[Any]:
         """The samples in an array of `[frame, channel]`."""
+        if self.every:
+            return frames
         if not self.iq:
             return frames[:, self.first]
         return frames[:, self.first : self.needed].astype(float, order="C").view(complex)[:, 0]

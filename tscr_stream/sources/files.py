@@ -39,9 +39,14 @@ def open_file(settings: Settings) -> Source:
     path = Path(os.path.expanduser(settings.source))
     try:
         _check(path, settings)
-        source = _reader(path, settings)
+        # Unlike a live source, a file is opened anew for each of its channels.
+        source = _reader(
+            path, settings.model_copy(update={"channel": 1}) if settings.every_channel else settings
+        )
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror or error}") from None
+    if not isinstance(source, RawFile):
+        refuse(settings, "channels")
     if source.info.samples == 0:
         raise UserError(f"{path} holds no samples: check that it was saved in full")
     return source

@@ -16,6 +16,7 @@ from tscr_stream.sources import recorder
 from tscr_stream.sources.base import Channels, Feed, Source, SourceInfo, refuse_others
 from tscr_stream.sources.outage import Outages
 from tscr_stream.sources.pipe import Pipe
+from tscr_stream.text import counted
 
 _BLOCK_SECONDS = 0.02
 _BUFFER_SECONDS = 0.2  # how long the recorder may be kept waiting before the device overflows
@@ -63,9 +64,13 @@ class Microphone(Source):
     advice = "check that it is plugged in and that the audio server runs"
 
     def __init__(self, wanted: str, settings: Settings) -> None:
-        refuse_others(settings, "rate", "iq", "center", "channel")
+        refuse_others(settings, "rate", "channels", "iq", "center", "channel")
         self._device = _find(wanted.strip())
-        self._channels = Channels.choose(settings, self._device.channels)
+        channels = settings.channels or self._device.channels
+        if channels > self._device.channels:
+            has = counted(self._device.channels, "channel")
+            raise UserError(f"{self._device.name} has {has}, not {channels:,}: lower --channels")
+        self._channels = Channels.choose(settings, channels)
         rate = settings.rate or self._device.rate
         self._options = {"channels": self._channels.needed, "samplerate": rate, "dtype": "float32"}
         sounddevice = _sounddevice()
@@ -80,7 +85,8 @@ class Microphone(Source):
             name="mic",
             rate=rate,
             iq=settings.iq,
-            channels=self._device.channels,
+            channels=channels,
+            paired=settings.iq,
             center=settings.center or 0.0,
             full_scale=1.0,
             live=True,

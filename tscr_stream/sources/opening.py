@@ -1,5 +1,7 @@
 """From what the user typed as SOURCE to a source."""
 
+from typing import Literal
+
 import zmq
 
 from tscr_stream.settings import Settings
@@ -14,18 +16,36 @@ from tscr_stream.sources.zeromq import ZeroMQSource
 _SOCKETS = {"zmq-sub": zmq.SUB, "zmq-pull": zmq.PULL, "zmq-req": zmq.REQ}
 
 
+Kind = Literal["demo", "mic", "stdin", "rtl_tcp", "zmq", "file"]
+
+
+def kind_of(source: str) -> Kind:
+    """What SOURCE names, by its spelling alone."""
+    scheme, colon, _ = source.lower().partition(":")
+    if scheme == "demo" and not colon:
+        return "demo"
+    if scheme == "mic":
+        return "mic"
+    if source == "-":
+        return "stdin"
+    if scheme in ("rtl_tcp", "rtl-tcp") and colon:
+        return "rtl_tcp"
+    return "zmq" if scheme in _SOCKETS else "file"
+
+
 def open_source(settings: Settings) -> Source:
     """The source that the settings name, checked but not yet running."""
-    scheme, colon, rest = settings.source.partition(":")
-    scheme = scheme.lower()
-    if scheme == "demo" and not colon:
-        return Demo(settings)
-    if scheme == "mic":
-        return Microphone(rest, settings)
-    if settings.source == "-":
-        return StandardInput(settings)
-    if scheme in ("rtl_tcp", "rtl-tcp") and colon:
-        return RtlTcp(settings)
-    if scheme in _SOCKETS:
-        return ZeroMQSource(_SOCKETS[scheme], rest, settings)
-    return open_file(settings)
+    scheme, _, rest = settings.source.partition(":")
+    match kind_of(settings.source):
+        case "demo":
+            return Demo(settings)
+        case "mic":
+            return Microphone(rest, settings)
+        case "stdin":
+            return StandardInput(settings)
+        case "rtl_tcp":
+            return RtlTcp(settings)
+        case "zmq":
+            return ZeroMQSource(_SOCKETS[scheme.lower()], rest, settings)
+        case "file":
+            return open_file(settings)

@@ -43,6 +43,10 @@ class Outages:
         self.flush()
         self._cause = self._cause or reason
 
+    def resume(self, since: float, reason: str) -> None:
+        """Declare that samples have been lost from the clock's time `since` until the first that comes."""
+        self._reached, self._cause = since, reason
+
     def lose(self, count: int, reason: str) -> None:
         """Declare a loss whose length is known."""
         self.flush()

@@ -35,6 +35,7 @@ class PipedText:
 
     Attributes:
         columns: How many numbers a line has, once a few have come.
+        labels: Their names, if they have any.
     """
 
     def __init__(self, settings: Settings, head: bytes) -> None:
@@ -49,6 +50,7 @@ class PipedText:
         self._warned = False
         self._channels = Channels(0, settings.iq)
         self.columns = 0
+        self.labels: tuple[str, ...] = ()
 
     def push(self, data: bytes, *, last: bool = False) -> NDArray[Any]:
         """The samples of the lines that these bytes complete. A garbled line gives NaN."""
@@ -97,16 +99,11 @@ class PipedText:
                 f"lines such as {self._first[-1]!r} may hold one number or two: "
                 "give --decimal comma, or choose a column with --channel"
             )
-        if isinstance(settings.channel, str):
-            separators = r"[,;\t]" if re.search(r"[,;\t]", self._heading) else r"\s+"
-            names = row.names or [name.strip(" \"'") for name in re.split(separators, self._heading)]
-            folded = [name.casefold() for name in names]
-            if settings.channel.casefold() not in folded or len(names) != self.columns:
-                known = f"use {', '.join(names)} or" if len(names) == self.columns and all(names) else "give"
-                raise UserError(f"standard input has no column {settings.channel!r}: {known} a number")
-            settings = settings.model_copy(update={"channel": folded.index(settings.channel.casefold()) + 1})
+        separators = r"[,;\t]" if re.search(r"[,;\t]", self._heading) else r"\s+"
+        names = row.names or [name.strip(" \"'") for name in re.split(separators, self._heading)]
+        self.labels = tuple(names) if len(names) == self.columns else ()
         self._channels = Channels.choose(
-            settings.model_copy(update={"source": "standard input"}), self.columns
+            settings.model_copy(update={"source": "standard input"}), self.columns, self.labels
         )
         if self.columns > 1 and not chosen:
             _log.info("standard input has %d columns: using the first (see --channel)", self.columns)

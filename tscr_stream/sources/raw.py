@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple, get_args
 
@@ -12,17 +13,19 @@ from tscr_stream.errors import UserError
 from tscr_stream.settings import Format, Settings
 from tscr_stream.sources.base import BLOCK, Channels, SourceInfo, refuse
 from tscr_stream.sources.file_names import Tuning, named_tuning
-from tscr_stream.sources.stored import TABLE_SETTINGS, FileSource, chosen_center, chosen_rate
+from tscr_stream.sources.stored import MOST_CHANNELS, TABLE_SETTINGS, FileSource, chosen_center, chosen_rate
 
 _LARGEST_READ = 2**22  # bytes
 _log = logging.getLogger(__name__)
 
 
 class Layout(NamedTuple):
-    """How a sample is stored: one value of `dtype`, or two for I and Q."""
+    """How a sample is stored: one value of `dtype`, or two for I and Q, for each of its channels."""
 
     dtype: np.dtype[Any]
     iq: bool
+    channels: int = 1
+    chosen: Channels = Channels(0, iq=False)
 
     @classmethod
     def named(cls, name: str, order: str = "<") -> "Layout":
@@ -33,7 +36,7 @@ class Layout(NamedTuple):
     @property
     def size(self) -> int:
         """Bytes in a sample."""
-        return self.dtype.itemsize * (1 + self.iq)
+        return self.dtype.itemsize * (1 + self.iq) * self.channels
 
     @property
     def full_scale(self) -> float | None:
@@ -49,7 +52,8 @@ class Layout(NamedTuple):
                 half -= 0.5 * self.iq  # a radio's zero lies between two codes, and a sound card's on one
                 values -= half
             values /= half
-        return values.view(f"c{2 * values.itemsize}") if self.iq else values
+        values = values.view(f"c{2 * values.itemsize}") if self.iq else values
+        return self.chosen.pick(values.reshape(-1, self.channels))
 
 
 class Decoder:
@@ -57,6 +61,7 @@ class Decoder:
 
     Attributes:
         format: The name of the format, which is `--format` or its default.
+        layout: That, and the channels.
         sample_size: Bytes in a sample.
         full_scale: The level at which values clip, or None for floats.
     """
@@ -66,22 +71,39 @@ class Decoder:
         if name == "text":
             names = ", ".join(other for other in get_args(Format) if other != name)
             raise UserError(f"{settings.source} carries raw samples: give --format {names}")
-        self._layout = Layout.named(name)
-        if settings.iq and not self._layout.iq:
+        layout, channels = Layout.named(name), settings.channels or 1
+        if settings.iq and not layout.iq:
             raise UserError(f"--format {name} is real but --iq is set: for I,Q pairs give --format c{name}")
-        if settings.channel:
-            Channels.choose(settings.model_copy(update={"iq": False}), 1)
+        if channels > MOST_CHANNELS:
+            raise UserError(f"--channels may be {MOST_CHANNELS:,} at most, not {channels:,}")
+        if isinstance(settings.channel, int) and settings.channel > 1 and not settings.channels:
+            raise UserError(
+                f"{settings.source} has 1 channel unless --channels says how many are interleaved, "
+                f"so there is no channel {settings.channel}"
+            )
+        chosen = Channels.choose(settings.model_copy(update={"iq": False}), channels)
+        self.layout = layout._replace(channels=channels, chosen=chosen)
         self.format: str = name
-        self.iq = self._layout.iq
-        self.sample_size = self._layout.size
-        self.full_scale = self._layout.full_scale
+        self.iq = layout.iq
+        self.sample_size = self.layout.size
+        self.full_scale = layout.full_scale
         self._rest = b""
+
+    def describe(self, info: SourceInfo) -> SourceInfo:
+        """`info`, with what the format says."""
+        return replace(
+            info,
+            iq=self.iq,
+            channels=self.layout.channels,
+            raw_format=self.format,
+            full_scale=self.full_scale,
+        )
 
     def decode(self, data: bytes) -> NDArray[Any]:
         data = self._rest + data
         whole = len(data) - len(data) % self.sample_size
         self._rest = data[whole:]
-        return self._layout.decode(memoryview(data)[:whole])
+        return self.layout.decode(memoryview(data)[:whole])
 
 
 def read_frames(file: IO[bytes], size: int, count: int) -> Iterator[bytes]:
@@ -114,6 +136,7 @@ class RawFile(FileSource):
             name=path.stem,
             rate=chosen_rate(path, settings, named.rate),
             iq=decoder.iq,
+            channels=decoder.layout.channels,
             samples=self._count,
             center=chosen_center(settings, named.center),
             epoch=named.epoch,

@@ -98,6 +98,7 @@ class SigmfFile(FileSource):
             rate=rate,
             iq=self._layout.iq or paired,
             channels=whole.channels,
+            paired=paired,
             samples=samples,
             center=center,
             epoch=epoch - captures[0].start / rate if epoch is not None and rate else epoch,

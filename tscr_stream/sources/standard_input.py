@@ -30,7 +30,7 @@ class StandardInput(Source):
 
     def __init__(self, settings: Settings, descriptor: int = 0) -> None:
         self._settings = settings = settings.model_copy(update={"source": "standard input"})
-        refuse_others(settings, "rate", "format", "iq", "center", "channel", "decimal")
+        refuse_others(settings, "rate", "format", "channels", "iq", "center", "channel", "decimal")
         if settings.format not in (None, "text"):
             Decoder(settings)
         self._head = b""
@@ -46,6 +46,7 @@ class StandardInput(Source):
             name="stdin",
             rate=settings.rate,
             iq=settings.iq,
+            paired=settings.iq,
             center=settings.center or 0.0,
             piped=True,
             provisional=True,
@@ -63,10 +64,10 @@ class StandardInput(Source):
         if self._wav:
             if encoding := self._wav.encoding:
                 self._describe_wav(encoding.channels, encoding.rate, encoding.subtype in ("FLOAT", "DOUBLE"))
-        elif not self._text or self._text.columns:
-            self.info = replace(
-                self.info, provisional=False, channels=self._text.columns if self._text else 1
-            )
+        elif not self._text:
+            self.info = replace(self.info, provisional=False)
+        elif columns := self._text.columns:
+            self.info = replace(self.info, provisional=False, channels=columns, labels=self._text.labels)
 
     def run(self, feed: Feed) -> None:
         blocks, self._early = self._early, []
@@ -97,12 +98,13 @@ class StandardInput(Source):
         if not head:
             raise UserError(f"standard input ended with no samples: {self.advice}")
         if is_wav(head):
-            refuse(settings, "decimal")
+            refuse(settings, "decimal", "channels")
             if settings.format:
                 _log.info("standard input starts with a WAV header, which is used in place of --format")
             self._wav = PipedWav()
             return self._from_wav
         if settings.format == "text" or (settings.format is None and _is_text(head)):
+            refuse(settings, "channels")
             self._text = text = PipedText(settings, head)
             return lambda data: text.push(data, last=self._ended)
         if settings.format is None and (head.startswith(_CONTAINERS) or not settings.iq):
@@ -112,7 +114,7 @@ class StandardInput(Source):
             )
         refuse(settings, "decimal")
         self._raw = raw = Decoder(settings)
-        self.info = replace(self.info, iq=raw.iq, raw_format=raw.format, full_scale=raw.full_scale)
+        self.info = replace(raw.describe(self.info), paired=False)
         return self._from_raw
 
     def _from_raw(self, data: bytes) -> NDArray[Any]:

@@ -124,7 +124,7 @@ class Tagged:
         # Items seem smaller than they are when a message is dropped, but not time after time.
         self._doubts = [*self._doubts, size][-_STRIKES:]
         if size > self._layout.size or self._doubts == [size] * _STRIKES:
-            cure = "give their --format, or turn vectors into a stream before the sink"
-            if size in FORMAT_OF_ITEM:
+            cure = "give their --format and, for vectors of channels, --channels"
+            if size in FORMAT_OF_ITEM and self._layout.channels == 1:
                 cure = f"give --format {FORMAT_OF_ITEM[size]}{' or cs16' * (size == 4)}"
             raise UserError(f"{self._name} sends items of {size} bytes, not {self._layout.size}: {cure}")

@@ -2,7 +2,7 @@
 
 from tscr_stream.sources.outage import Outages
 from tscr_stream.sources.plausibility import order
-from tscr_stream.sources.raw import Layout
+from tscr_stream.sources.raw import Decoder
 
 _MOST_RAGGED = 16  # messages in a row that end within a sample, before that is taken as the sender's way
 _JUDGED_BYTES = 2**14
@@ -12,8 +12,8 @@ _CLEARLY = 0.3  # bits per byte
 class Untagged:
     """A message that ends within a sample waits for the next, which shows whether it goes on there."""
 
-    def __init__(self, outages: Outages, format: str) -> None:
-        self._outages, self._format, self._layout = outages, format, Layout.named(format)
+    def __init__(self, outages: Outages, decoder: Decoder) -> None:
+        self._outages, self._format, self._layout = outages, decoder.format, decoder.layout
         self._ragged: list[bytes] = []
         self._usual = 0  # the size of the last whole message
         self._splits = False

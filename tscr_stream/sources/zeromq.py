@@ -13,7 +13,7 @@ from tscr_stream.settings import Settings
 from tscr_stream.sources.base import Feed, Source, SourceInfo, refuse_others
 from tscr_stream.sources.gnuradio_tags import MAGIC, Message, TagError, Time, parse
 from tscr_stream.sources.outage import Outages
-from tscr_stream.sources.raw import Decoder, Layout
+from tscr_stream.sources.raw import Decoder
 from tscr_stream.sources.tagged import FORMAT_OF_ITEM, Tagged, item_size, stated_epoch
 from tscr_stream.sources.untagged import Untagged
 from tscr_stream.sources.zeromq_link import Link
@@ -27,9 +27,8 @@ class ZeroMQSource(Source):
     """Connects to a sender. A message is `[samples]` or `[key, samples]`."""
 
     def __init__(self, socket_type: int, endpoint: str, settings: Settings) -> None:
-        refuse_others(
-            settings, "rate", "format", "iq", "center", "channel", *["key"] * (socket_type != zmq.REQ)
-        )
+        keyed = ["key"] * (socket_type != zmq.REQ)
+        refuse_others(settings, "rate", "format", "channels", "iq", "center", "channel", *keyed)
         self._socket_type, self._endpoint, self._settings = socket_type, peer(endpoint), settings
         self._link: Link | None = None
         self._key = [settings.key.encode(errors="surrogateescape")] if settings.key else None
@@ -66,16 +65,15 @@ class ZeroMQSource(Source):
             link.close()
 
     def run(self, feed: Feed) -> None:
-        rate, name = self.known_rate(), self.info.raw_format or ""
-        outages = Outages(feed, rate)
-        bare, tagged = Untagged(outages, name), None
+        outages = Outages(feed, self.known_rate())
+        bare, tagged = Untagged(outages, self._decoder), None
         try:
             while not feed.stopped():
                 arrival = self._early.popleft() if self._early else self._receive()
                 if isinstance(arrival, bytes):
                     bare.take(arrival)
                 elif isinstance(arrival, Message):
-                    tagged = tagged or self._follow(arrival, feed, Layout.named(name))
+                    tagged = tagged or self._follow(arrival, feed)
                     tagged.take(arrival)
                 elif arrival:
                     (tagged or bare).interrupt(arrival)
@@ -85,10 +83,8 @@ class ZeroMQSource(Source):
             self.close()
 
     def _read_as(self, settings: Settings) -> None:
-        decoder = Decoder(settings)
-        self.info = replace(
-            self.info, iq=decoder.iq, raw_format=decoder.format, full_scale=decoder.full_scale
-        )
+        self._decoder = Decoder(settings)
+        self.info = self._decoder.describe(self.info)
 
     def _lacking(self, rate: float | None) -> str | None:
         """What the run cannot start without."""
@@ -129,9 +125,8 @@ class ZeroMQSource(Source):
         if not (settings.format or settings.iq):  # the offset of the next message tells float from complex
             if not isinstance(first, Message):
                 return
-            self._read_as(
-                settings.model_copy(update={"format": FORMAT_OF_ITEM.get(item_size(first, message) or 0)})
-            )
+            size = (item_size(first, message) or 0) // self.info.channels
+            self._read_as(settings.model_copy(update={"format": FORMAT_OF_ITEM.get(size)}))
         self.info = replace(self.info, provisional=False)
 
     def _center(self, stated: float | None) -> float:
@@ -139,7 +134,7 @@ class ZeroMQSource(Source):
             self._say_once("%s states a centre of %.12g Hz, which is used in place of --center", stated)
         return self.info.center if stated is None else stated
 
-    def _follow(self, first: Message, feed: Feed, layout: Layout) -> Tagged:
+    def _follow(self, first: Message, feed: Feed) -> Tagged:
         rate = self.known_rate()
         if self._start is None:
             self._start = first.offset
@@ -147,7 +142,7 @@ class ZeroMQSource(Source):
             for tag in first.tags:
                 if tag.key == "rx_freq" and isinstance(tag.value, float):
                     self._center(tag.value)
-        return Tagged(feed, self._endpoint, layout, rate, self._start)
+        return Tagged(feed, self._endpoint, self._decoder.layout, rate, self._start)
 
     def _receive(self) -> _Arrival | None:
         self._link = self._link or Link(self._socket_type, self._endpoint, b"".join(self._key or []))

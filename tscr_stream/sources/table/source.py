@@ -54,6 +54,8 @@ class Table(FileSource):
             rate=rate.value,
             iq=len(chosen) == 2 or np.iscomplexobj(chosen[0].head),
             channels=len(self._roles.channels),
+            paired=len(chosen) == 2,
+            labels=tuple(column.labels[0] if column.labels else "" for column in self._roles.channels),
             samples=self._grid.length if self._grid else self._rows,
             center=chosen_center(settings),
             epoch=rate.epoch,
