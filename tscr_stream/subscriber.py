@@ -129,8 +129,8 @@ def messages(
     """Yield a pipeline's messages of some `kinds`, and last the one of the kind `done`.
 
     The kinds are `mode`, `ridge` (a mode without its waveform), `residual`, `birth`, `end`, `gap`,
-    `health` and `spectrum`. Each message has `kind`, `header`, `stream`, `event` and `missed`, the number
-    of messages found to be missed since the one before. The rest is as in `subscribe`.
+    `health`, `alarm` and `spectrum`. Each message has `kind`, `header`, `stream`, `event` and `missed`, the
+    number of messages found to be missed since the one before. The rest is as in `subscribe`.
     """
     if timeout is not None and not timeout > 0:
         raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")

@@ -11,7 +11,7 @@ from tscr_stream.cli.process import StopRequest, show_notices
 from tscr_stream.curve import client_options
 from tscr_stream.endpoints import DEFAULT_ENDPOINT
 from tscr_stream.errors import UserError
-from tscr_stream.events import Birth, End, Event, Gap, Health, Stream
+from tscr_stream.events import Alarm, Birth, End, Event, Gap, Health, Stream
 from tscr_stream.mode import Mode, Ridge
 from tscr_stream.subscriber import Subscription
 from tscr_stream.text import printable
@@ -35,7 +35,9 @@ def print_messages(
     keys = client_options(curve_secret, curve_server)
     subscription = Subscription(endpoint or DEFAULT_ENDPOINT, wanted, stream, keys)
     with StopRequest() as stop, stop.abandoning():
-        _log.info("waiting for modes from %s", subscription.endpoint)
+        _log.info(
+            "waiting for %s from %s", "alarms" if wanted == ["alarm"] else "modes", subscription.endpoint
+        )
         for message in _explained(subscription.messages()):
             if not (message.stream and message.event):
                 continue
@@ -80,8 +82,13 @@ def _line(kind: str, stream: Stream, event: Event | Ridge, figures: dict[str, fl
             details = f"mode {event.id} at {figures['frequency']:.3f} Hz"
         case End():
             details = f"mode {event.id}"
+        case Alarm():
+            details = f"{event.name} {'RAISED' if event.raised else 'cleared'}: {event.text}"
         case Gap() | Health():
-            details = "  ".join(f"{name} {value}" for name, value in asdict(event).items() if name != "start")
+            fields = asdict(event)
+            if isinstance(event, Health):
+                fields["alarms"] = ", ".join(event.alarms) or "none"
+            details = "  ".join(f"{name} {value}" for name, value in fields.items() if name != "start")
         case _:
             details = ""
     return f"{stream.name}  {kind:<9} {when}  {details}".rstrip()

@@ -1,8 +1,145 @@
-"""Decides when alarms are raised and cleared."""
+"""Raises and clears a stream's alarms, in its own time. See docs/alarms.md."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tscr_stream.events import Alarm, Stream
+from tscr_stream.mode import Mode
+from tscr_stream.runtime.criteria import FIGURES, Criteria, Hops, expects
+from tscr_stream.runtime.latch import HEARD, OFFENDS, Latch
+from tscr_stream.runtime.tuning import Band, Tuning
+from tscr_stream.settings.rules import UNITS, Rule
+
+_NEVER = 2**62  # samples
 
 
 class Alarms:
-    def __init__(self, raised: Iterable[str] = ()) -> None:
-        self.raised = tuple(raised)
+    """Takes pieces of modes, and judges a stretch once all of its pieces are in.
+
+    `span` is the source's whole band, and `shift` how far the stream's centre is above the source's.
+
+    Attributes:
+        raised: The names of the alarms that are raised, in the order of the rules.
+    """
+
+    def __init__(
+        self, rules: Sequence[Rule], stream: Stream, span: Band, shift: float, raised: Iterable[str] = ()
+    ) -> None:
+        before = set(raised)
+        self.raised = tuple(rule.name for rule in rules if rule.name in before)
+        self._rules = rules
+        self._latches = [
+            Latch(_waits(rule, stream.rate), expects=expects(rule), raised=rule.name in before)
+            for rule in rules
+        ]
+        self._pieces: list[Hops] = []
+        self._now = self._resumed = 0
+        if rules:
+            self._criteria = Criteria(rules, span, Tuning(stream.center, shift, stream.band))
+        self.tune(stream, shift)
+
+    def tune(self, stream: Stream, shift: float) -> None:
+        """Go on with another centre, band or latency, after `interrupt`."""
+        self._center, self._memory = stream.center, round(stream.latency * stream.rate)
+        if self._rules:
+            self._criteria.tune(Tuning(stream.center, shift, stream.band))
+            for latch, blind in zip(self._latches, self._criteria.blind, strict=True):
+                latch.blind = blind
+
+    def add(self, piece: Mode) -> None:
+        if self._rules and len(piece.samples):
+            self._pieces.append(self._criteria.read(piece))
+
+    def advance(self, settled: int) -> list[Alarm]:
+        """The changes before the sample `settled`."""
+        return self._judge(settled, self._resumed + self._memory)
+
+    def interrupt(self, stop: int, resume: int) -> list[Alarm]:
+        """The changes before a break at `stop`. Near it, as after it, modes may be absent for no reason."""
+        alarms = self._judge(stop, math.inf)
+        self._now = self._resumed = resume
+        self._pieces.clear()
+        return alarms
+
+    def _judge(self, stop: int, doubt: float) -> list[Alarm]:
+        start = self._now
+        if not self._rules or stop <= start:
+            return []
+        edges = np.unique(np.concatenate([[start, stop], *(hops.edges for hops in self._pieces)]))
+        edges = edges[(start <= edges) & (edges <= stop)]
+        starts = edges[:-1]
+        bits = np.zeros((len(self._rules), len(starts)), np.uint8)
+        for hops in self._pieces:
+            first, last = starts.searchsorted(hops.edges[[0, -1]])
+            bits[:, first:last] |= hops.bits[:, hops.edges.searchsorted(starts[first:last], "right") - 1]
+        # Most rules see no change, so they take the whole stretch in one step.
+        begins = np.ones(bits.shape, bool)
+        begins[:, 1:] = bits[:, 1:] != bits[:, :-1]
+        numbers, columns = begins.nonzero()
+        ends = edges[np.append(columns[1:], 0)]
+        ends[ends == start] = stop  # the next step is another rule's
+        changes = [
+            (at, number, self._latches[number].raised)
+            for number, begin, end, value in zip(
+                numbers.tolist(), starts[columns].tolist(), ends.tolist(), bits[begins].tolist(), strict=True
+            )
+            for at in self._latches[number].run(begin, end, value, self._memory, doubt)
+        ]
+        alarms = [self._alarm(*change) for change in sorted(changes)]
+        if alarms:
+            pairs = zip(self._rules, self._latches, strict=True)
+            self.raised = tuple(rule.name for rule, latch in pairs if latch.raised)
+        self._now, self._pieces = stop, [hops for hops in self._pieces if hops.edges[-1] > stop]
+        return alarms
+
+    def _alarm(self, at: int, number: int, raised: bool) -> Alarm:
+        rule = self._rules[number]
+        if not raised or not (found := self._culprit(at, number)):
+            return Alarm(start=at, name=rule.name, raised=raised, text=_general(rule, raised))
+        mode, figures = found
+        text, value = f"mode {mode} is at {self._center + figures[0]:.3f} Hz", None
+        if rule.when == "appears":
+            text += _where(rule, ", in")
+        else:
+            value = figures[FIGURES[rule.when]]
+            if rule.when == "frequency":
+                value += float(self._criteria.origins[number])
+            else:
+                text += f" and {value:.4g} {UNITS[rule.when]}"
+            side = "above" if value > rule.limits.get("above", math.inf) else "below"
+            text += f", {side} {rule.limits[side]:.12g} {UNITS[rule.when]}"
+        return Alarm(start=at, name=rule.name, raised=True, text=text, mode=mode, value=value)
+
+    def _culprit(self, at: int, number: int) -> tuple[int, list[float]] | None:
+        """The strongest mode that offends at a sample, and its figures there."""
+        found = []
+        for hops in self._pieces:
+            if hops.edges[0] <= at < hops.edges[-1]:
+                hop = hops.edges.searchsorted(at, "right") - 1
+                if hops.bits[number, hop] >> HEARD + OFFENDS & 1:
+                    found.append((hops.id, hops.figures[:, hop].tolist()))
+        return max(found, key=lambda mode: (mode[1][FIGURES["level"]], -mode[0]), default=None)
+
+
+def _waits(rule: Rule, rate: float) -> tuple[int, int]:
+    clear_after = rule.hold if rule.clear_after is None else rule.clear_after
+    return round(min(rule.hold * rate, _NEVER)), round(min(clear_after * rate, _NEVER))
+
+
+def _general(rule: Rule, raised: bool) -> str:
+    """What is so, where no one mode is the cause."""
+    where = _where(rule, " in")
+    if rule.when not in UNITS:
+        return f"there is {'a' if rule.when == 'missing' and not raised else 'no'} mode{where}"
+    if raised:
+        return f"no mode{where} reaches {rule.below:.12g} dB"
+    limits = " or ".join(f"{side} {limit:.12g}" for side, limit in rule.limits.items())
+    if rule.when == "level":
+        return f"the level{where} is no longer {limits} dB"
+    return f"no mode{where} is {limits} {UNITS[rule.when]}"
+
+
+def _where(rule: Rule, lead: str) -> str:
+    return f"{lead} {rule.band[0]:.12g} to {rule.band[1]:.12g} Hz" if rule.band else ""

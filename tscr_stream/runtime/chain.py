@@ -19,12 +19,13 @@ from tscr_stream.text import printable
 
 
 class Chain:
-    """Checks the settings against the source when made.
+    """Checks the settings against the source when made. The alarms named in `raised` start as raised.
 
     Attributes:
         stream: What the next event belongs to.
         alive: The ids of the modes that have been born and have not ended.
         lost: How many samples were in gaps.
+        alarms: Its `raised` names those that are.
     """
 
     def __init__(
@@ -45,7 +46,8 @@ class Chain:
         )
         self.alive: set[int] = set()
         self.lost = 0
-        self.alarms = Alarms(raised)
+        span = (-self._source_rate / 2 * info.iq, self._source_rate / 2)
+        self.alarms = Alarms(settings.alarms, self.stream, span, tuning.shift, raised)
         self._screen = Screen(SHORTEST_RUN * self.plan.decimation)
         self._invalid: Gap | None = None
         self._first_id = self._next_id = 0
@@ -78,7 +80,7 @@ class Chain:
         self._separate(self._tuned(self._screen.flush()))
         self._separate(self._tuner.flush() if self._tuner else ())
         self._close_invalid()
-        self._deliver(self.separator.flush())
+        self._break(0)
 
     def _planned(self, settings: Settings, kept: int | None = None) -> tuple[TuningPlan, Tuning, Separator]:
         try:
@@ -98,6 +100,7 @@ class Chain:
         separator.skip(position)
         self._first_id = self._next_id
         self.stream = replace(self.stream, center=tuning.center, band=tuning.band, latency=self.plan.latency)
+        self.alarms.tune(self.stream, tuning.shift)
 
     def _new_separator(self, plan: TuningPlan, tuning: Tuning, settings: Settings) -> Separator:
         return Separator(
@@ -131,10 +134,18 @@ class Chain:
                 self._close_invalid()
                 self._emit(part)
                 self._deliver(self.separator.process(part.samples))
+                for alarm in self.alarms.advance(self.separator.settled):
+                    self._emit(alarm)
 
     def _skip(self, gap: Gap) -> None:
         self.lost += gap.count
-        self._deliver(self.separator.skip(gap.count))
+        self._break(gap.count)
+
+    def _break(self, count: int) -> None:
+        stop = self.separator.position
+        self._deliver(self.separator.skip(count))
+        for alarm in self.alarms.interrupt(stop, self.separator.position):
+            self._emit(alarm)
 
     def _close_invalid(self) -> None:
         if self._invalid:
@@ -150,6 +161,7 @@ class Chain:
                 self.alive.add(piece.id)
                 self._emit(Birth(int(piece.start), int(piece.id), float(piece.frequency[0])))
             self._emit(piece)
+            self.alarms.add(piece)
             if piece.last:
                 self.alive.discard(piece.id)
                 self._emit(End(int(piece.stop), int(piece.id)))

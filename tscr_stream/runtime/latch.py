@@ -1,0 +1,55 @@
+"""One alarm's state over time, given what the modes do. Times are counts of samples."""
+
+from collections.abc import Iterator
+
+# What the modes do at one time. A mode that OFFENDS is one that the rule is raised by, and one that
+# LINGERS is not yet back by the hysteresis. One that SUFFICES is what the rule expects, and one that
+# RESTORES is so by the hysteresis too. Any mode sets these bits, and one that is not coasting also sets
+# them shifted by HEARD.
+OFFENDS, SUFFICES, LINGERS, RESTORES = range(4)
+HEARD = 4
+
+
+class Latch:
+    """A change that waits for a mode to be absent is in doubt for a while after one was last there.
+
+    Doubt delays a change, but does not start its time again.
+
+    Attributes:
+        blind: Whether part of the rule's band is out of sight, so that no absence can be known.
+    """
+
+    def __init__(self, waits: tuple[int, int], *, expects: bool, raised: bool) -> None:
+        self.raised, self.blind = raised, False
+        self._waits, self._expects = waits, expects  # to raise, and to clear
+        self._held = 0
+        self._doubts = [0] * HEARD  # until when, for each bit
+
+    def run(self, start: int, stop: int, bits: int, memory: int, doubt: float) -> Iterator[int]:
+        """Go through a stretch with these `bits`, and yield each sample at which `raised` has changed.
+
+        A mode is remembered for `memory`, and all absence is in doubt until `doubt`.
+        """
+        doubts = self._doubts
+        for bit in range(HEARD):
+            if bits >> bit & 1:
+                doubts[bit] = stop + memory
+        while start < stop:
+            bad, good = (LINGERS, RESTORES) if self.raised else (OFFENDS, SUFFICES)
+            ends = max(doubts[bad], doubt), max(doubts[good], doubt)
+            until = int(min(end if end > start else stop for end in (*ends, stop)))
+            offended, lacking = bool(bits >> HEARD + bad & 1), self._expects and not bits >> HEARD + good & 1
+            surely = offended or (lacking and start >= ends[1] and not self.blind)
+            perhaps = offended or lacking or start < ends[0] or self.blind
+            seems = offended or lacking
+            if self.raised:
+                surely, seems, perhaps = not perhaps, not seems, not surely
+            due = start + max(0, self._waits[self.raised] - self._held)
+            if surely and due < until:
+                self.raised, self._held, until = not self.raised, 0, due
+                yield due
+            elif surely or (seems and not self.blind):
+                self._held += until - start
+            elif not perhaps:
+                self._held = 0
+            start = until
