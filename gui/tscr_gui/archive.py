@@ -1,13 +1,14 @@
-"""A saved run, of which only the part in view is read, in the background."""
+"""A stream of a saved run, of which only the part in view is read, in the background."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
 from tscr_gui.past import Past, Samples
-from tscr_stream.display.excerpt import FIGURES, open_saved
+from tscr_stream.display.excerpt import FIGURES, Excerpts
 from tscr_stream.display.picture import Floats
 from tscr_stream.display.scene import Scene
+from tscr_stream.saved.run import SavedStream
 
 _MARGIN = 0.4  # of the view, read on each side so that scrolling finds it ready
 
@@ -15,8 +16,8 @@ _MARGIN = 0.4  # of the view, read on each side so that scrolling finds it ready
 class Archive(Past):
     """`look` raises `UserError` if a file turns out to be damaged."""
 
-    def __init__(self, folder: str) -> None:
-        self._excerpts = open_saved(folder)
+    def __init__(self, saved: SavedStream) -> None:
+        self._excerpts = Excerpts(saved)
         self.saved, self.scene = self._excerpts.saved, self._excerpts.outline
         self.settled = self.scene.end
         self._asked = 0.0, 0.0

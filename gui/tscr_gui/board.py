@@ -19,6 +19,7 @@ from tscr_gui.view import View
 from tscr_gui.waveforms import WaveformPane
 from tscr_gui.widgets import plain_label
 from tscr_stream.display.picture import NOTHING, PER_DB
+from tscr_stream.display.scene import UNWATCHED
 
 _TABLE_SECONDS = 0.2  # figures that change faster cannot be read
 
@@ -82,7 +83,8 @@ class Board(QSplitter):
         self.plane.reset()
         self.table.show_modes(None)
         for pane in self._timed:
-            pane.clear()
+            pane.reset()
+        self.view.selected = self.view.pinned = None
         if past:
             self.view.restart(past, whole=whole)
             if whole:
@@ -112,6 +114,20 @@ class Board(QSplitter):
             self._tabled, self._table_due = state, time.monotonic() + _TABLE_SECONDS
             self.table.show_modes(past)
         self.plane.follow(past, view, self.chirps.reach)
+
+    def go_to(self, time: float, mode: int | None) -> bool:
+        """Bring a time into view and select a mode, or say that the time is not held."""
+        past, view = self.past, self.view
+        if past is None or time < past.scene.start:
+            return False
+        if any(gap.reason == UNWATCHED and gap.start < time < gap.stop for gap in past.scene.breaks):
+            return False
+        if time < view.left or (view.paused and time > view.right):
+            view.left, view.paused = time - view.span / 2, True
+        if view.paused or not past.growing:
+            view.pinned = time, None
+        view.selected = mode
+        return True
 
     def readout(self) -> str:
         """What is under the cursor."""

@@ -11,6 +11,8 @@ from tscr_gui.past import Past
 if TYPE_CHECKING:
     from tscr_gui.window import Window
 
+STREAM_MENU = "&Stream"
+
 _ZOOM = 0.5
 _SCROLL = 0.25  # of the view
 
@@ -29,6 +31,7 @@ def install(window: "Window", toolbar: QToolBar) -> dict[str, QAction]:
     for title, commands in _menus(window).items():
         menu = window.menuBar().addMenu(title)
         menu.setToolTipsVisible(True)
+        window.menus[title] = menu
         for command in commands:
             action = actions[command.name] = QAction(command.name, window)
             action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
@@ -50,7 +53,7 @@ def install(window: "Window", toolbar: QToolBar) -> dict[str, QAction]:
 
 
 def _menus(window: "Window") -> dict[str, list[Command]]:
-    board, view, tasks = window.board, window.board.view, window.tasks
+    board, view, tasks, overview = window.board, window.board.view, window.tasks, window.overview
 
     def flip(name: str) -> Callable[[], None]:
         return lambda: setattr(view, name, not getattr(view, name))
@@ -107,15 +110,27 @@ def _menus(window: "Window") -> dict[str, list[Command]]:
                 window.levels.automatic.toggle,
                 True,
             ),
-            Command("Reset layout", "", "Give each pane its usual size", board.arrange),
+            Command("Reset layout", "", "Give each pane its usual size", window.arrange),
         ],
         "&Mode": [
             Command("Next", "Down", "Select the next mode", lambda: board.table.step(1)),
             Command("Previous", "Up", "Select the previous mode", lambda: board.table.step(-1)),
-            Command("Clear", "Esc", "Drop the selection, the cursor and any notice", window.escape),
+            Command(
+                "Clear", "Esc", "Drop the selection, the cursor, the filter and any notice", window.escape
+            ),
             Command("Listen", "L", "Hear the selected mode alone", tasks.listen, True),
             Command(
                 "Export mode…", "Ctrl+E", "Save the selected mode as WAV, and its ridge as CSV", tasks.export
+            ),
+        ],
+        STREAM_MENU: [
+            Command("Next stream", "PgDown", "Show the next stream in the list", lambda: overview.step(1)),
+            Command("Previous stream", "PgUp", "Show the stream before it", lambda: overview.step(-1)),
+            Command(
+                "Next in trouble", "T", "Show the next stream that needs attention", overview.seek_trouble
+            ),
+            Command(
+                "Find stream", "Ctrl+F", "List only some streams, by name, state or alarm", overview.search
             ),
         ],
     }

@@ -26,6 +26,10 @@ class ChirpPane(Pane):
         super().__init__("How fast each mode's frequency changes.", bottom=True)
         self.reach = self._shown = 0.0
 
+    def reset(self) -> None:
+        self.reach = self._shown = 0.0
+        super().reset()
+
     def draw(self, frame: Frame) -> None:
         latency = frame.past.scene.stream.latency
         wanted = chirp_reach([bundle.points for bundle in frame.bundles], latency)

@@ -7,6 +7,7 @@ from tscr_gui.archive import Archive
 from tscr_gui.feed import Feed
 from tscr_gui.past import Past
 from tscr_gui.widgets import plain_label, plain_tip, say
+from tscr_stream.display.scene import UNWATCHED
 
 _FIELDS = {
     "state": "Whether the pipeline is being heard",
@@ -15,6 +16,7 @@ _FIELDS = {
     "delay": "How far the modes lag the input: the latency, plus the input that waits to be processed",
     "load": "The time that processing takes, over the time that the samples last",
     "lost": "Samples that were not processed; they are drawn as red gaps",
+    "restarts": "How often the stream failed and was started again",
     "shedding": "The work that the pipeline has given up, to keep up. Narrow the band",
     "missed": "Messages that this window was too slow for. The pipeline lost nothing by it",
     "recording": "",
@@ -22,6 +24,7 @@ _FIELDS = {
 _SHED = {"search": "shedding: searching less", "modes": "shedding: weak modes"}
 _WARNING = "color: #FFB454; font-weight: bold"
 _LONGEST_NAME = 22  # letters
+_UNSEEN = "This stream ended while another was shown. To look back at every stream, save the run with --out"
 
 
 class HealthBar(QStatusBar):
@@ -40,9 +43,7 @@ class HealthBar(QStatusBar):
 
     def show_health(self, feed: Feed | None, past: Past | None, recording: str | None) -> None:
         texts: dict[str, str] = {"state": feed.connection if feed else "saved run" if past else "no source"}
-        warnings = {"shedding", "missed", "recording"}
-        if texts["state"] in ("silent", "disconnected"):
-            warnings.add("state")
+        warnings = {"restarts", "shedding", "missed", "recording"}
         lost = past.saved.lost if isinstance(past, Archive) else 0
         if past:
             stream = past.scene.stream
@@ -58,9 +59,12 @@ class HealthBar(QStatusBar):
             texts["load"] = f"load {health.load:.0%}"
             texts["shedding"] = _SHED.get(health.shedding, "")
             texts["missed"] = f"missed {feed.missed:,}" if feed.missed else ""
-            if feed.connection == "ended":
+            texts["restarts"] = f"restarts {health.restarts:,}" if health.restarts else ""
+            if feed.connection == "ended" or (feed.connection, health.state) == ("connected", "restarting"):
                 texts["state"] = health.state
             warnings |= {"load"} if health.load > 0.9 and feed.history.growing else set()
+        if texts["state"] in ("silent", "disconnected", "restarting", "failed"):
+            warnings.add("state")
         if past:
             texts["lost"] = f"samples lost {lost:,}"
         if recording:
@@ -84,17 +88,33 @@ def explain(feed: Feed | None, past: Past | None, *, has_modes: bool) -> str:
     if feed.problem:
         return feed.problem
     if feed.history is None:
-        return f"Waiting for a pipeline at {feed.endpoint}"
+        if feed.picked is None or not feed.roster.run:
+            return f"Waiting for a pipeline at {feed.endpoint}"
+        if feed.picked not in feed.roster.rows:
+            return f"Nothing has been heard of a stream called {feed.picked}: wait for it, or pick another"
+        return _UNSEEN if feed.roster.over else f"Waiting for {feed.picked} to start"
     if feed.connection == "disconnected":
         return f"Disconnected from {feed.endpoint}. The window reconnects when a pipeline is back"
+    if feed.connection == "silent" and not feed.roster.silent:
+        return f"Nothing is coming from {feed.picked}, though other streams are heard: it may be frozen"
     if feed.connection == "silent":
         return f"Nothing is coming from {feed.endpoint}: the pipeline may be frozen"
     history, scene = feed.history, feed.history.scene
     state = history.health.state if history.health else "running"
     if state == "waiting":
         return f"Waiting for samples from {scene.stream.name}"
+    if state == "restarting":
+        return f"{scene.stream.name} failed and is being started again: the pipeline's output says why"
+    many = len(feed.roster.rows) > 1
     if state == "failed":
-        return "The run ended with an error: the pipeline's output says why"
-    if has_modes or (history.growing and history.settled < scene.start + scene.stream.latency):
+        return (
+            f"{scene.stream.name if many else 'The run'} ended with an error: the pipeline's output says why"
+        )
+    if many and not (history.growing or scene.input.sheets or scene.traces):
+        return _UNSEEN
+    joined = max([scene.start, *(gap.stop for gap in scene.breaks if gap.reason == UNWATCHED)])
+    if has_modes or (history.growing and history.settled < joined + scene.stream.latency):
         return ""
+    if history.settled == joined > scene.start:
+        return _UNSEEN
     return "No mode found. For weak or slow ones, try a narrower band, a longer latency or more sensitivity"

@@ -6,15 +6,17 @@ from bisect import bisect_right
 import numpy as np
 
 from tscr_gui.past import Past, Samples
+from tscr_gui.roster import ENDS
 from tscr_stream.display.picture import Floats, Sheet
-from tscr_stream.display.scene import Scene
+from tscr_stream.display.scene import UNWATCHED, Break, Scene
 from tscr_stream.display.spectrogram import Follower
-from tscr_stream.events import Event, Gap, Health, Residual, Spectrum, Stream
+from tscr_stream.events import Alarm, Event, Gap, Health, Residual, Spectrum, Stream
 from tscr_stream.mode import Mode
 
 LATENCIES_KEPT = 600
 MOST_BYTES = 2**27  # of waveforms; the ridges and the pictures outlast them
 MOST_SHEETS = 1000
+PARKED_BYTES = 2**24  # of waveforms, while another stream is shown
 
 _RESIDUAL = -1  # its place among the modes' ids
 _SHORT_RUN = 2**10  # samples; shorter runs are joined, so that their overhead stays small
@@ -31,9 +33,14 @@ class History(Past):
         self._runs: dict[int, list[tuple[int, Samples]]] = {}
         self._type = np.complex64 if stream.iq else np.float32
         self._spectrogram = Follower()
+        self._left_at: float | None = None
 
     def add(self, stream: Stream, event: Event) -> None:
         scene = self.scene
+        if self._left_at is not None and isinstance(event, Health | Residual):
+            self._mark_absence(self._left_at, event.start / stream.rate)
+            if isinstance(event, Residual):  # health runs ahead of the modes, so it was only a first guess
+                self._left_at = None
         scene.follow(stream, scene.breaks[-1].stop if scene.breaks else scene.start)
         match event:
             case Mode():
@@ -48,11 +55,22 @@ class History(Past):
                 scene.input.add(Sheet.of(stream, event))
             case Gap():
                 scene.add_gap(event)
+                self._end_traces()  # a stream that failed could not say so itself
+            case Alarm():
+                scene.add_alarm(event)
             case Health():
-                self.health, self.growing = event, event.state in ("waiting", "running")
+                scene.alarms.agree(event.alarms, self.settled)
+                self.health, self.growing = event, event.state not in ENDS
                 self._forget()
         scene.end = max(scene.end, scene.input.end, self.settled)
         self.version += 1
+
+    def park(self) -> None:
+        """Another stream is shown for a while. What is missed is marked once events come again."""
+        if self.growing and self._left_at is None:
+            self._left_at = self.settled
+        self._end_traces()
+        self._shrink(PARKED_BYTES)
 
     def held(self, id: int) -> range:
         runs = self._runs.get(id)
@@ -72,6 +90,13 @@ class History(Past):
     def ridge(self, id: int) -> Floats:
         trace = self.scene.traces.get(id)
         return trace.points if trace else np.zeros((0, 0))
+
+    def _mark_absence(self, start: float, stop: float) -> None:
+        scene = self.scene
+        scene.breaks = [gap for gap in scene.breaks if (gap.start, gap.reason) != (start, UNWATCHED)]
+        if stop > start:
+            scene.add_break(Break(start, stop, UNWATCHED))
+            self.settled = stop
 
     def _added(self, samples: Samples, id: int, start: int) -> Samples:
         runs, stop = self._runs.get(id, []), start + len(samples)
@@ -93,9 +118,17 @@ class History(Past):
         else:
             runs.append((start, kept))
         self.bytes += kept.nbytes
-        while self.bytes > MOST_BYTES:
+        self._shrink(MOST_BYTES)
+
+    def _shrink(self, most: int) -> None:
+        while self.bytes > most:
             oldest = min(runs[0][0] for runs in self._runs.values())
-            self._drop_samples(oldest + max(1, (start - oldest) // 32), partly=True)
+            newest = max(runs[-1][0] for runs in self._runs.values())
+            self._drop_samples(oldest + max(1, (newest - oldest) // 32), partly=True)
+
+    def _end_traces(self) -> None:
+        for trace in self.scene.traces.values():
+            trace.ended = True
 
     def _drop_samples(self, before: int, *, partly: bool = False) -> None:
         for id, runs in list(self._runs.items()):
@@ -113,6 +146,7 @@ class History(Past):
             picture.sheets = [sheet for sheet in picture.sheets[-MOST_SHEETS:] if sheet.end > start]
         scene.traces = {id: trace for id, trace in scene.traces.items() if trace.stop > start}
         scene.breaks = [gap for gap in scene.breaks if gap.stop >= start]
+        scene.alarms.forget(start)
         for trace in scene.traces.values():
             if trace.born < start:
                 trace.forget(start)

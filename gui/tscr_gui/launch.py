@@ -23,6 +23,7 @@ class Options:
     Attributes:
         endpoint, keys: A pipeline to watch, and the files of `--curve-secret` and `--curve-server`.
         folder: A saved run to browse.
+        stream: The stream of either to open on.
         steers: Whether the process that started it runs pipelines for it.
         offers: Whether to offer sources at once.
     """
@@ -30,6 +31,7 @@ class Options:
     endpoint: str | None = None
     keys: Sequence[str | None] = (None, None)
     folder: str | None = None
+    stream: str | None = None
     steers: bool = False
     offers: bool = False
 

@@ -105,6 +105,12 @@ class Pane:
         self._canvas.steps = []
         self._canvas.update()
 
+    def reset(self) -> None:
+        """Forget all that was of another stream."""
+        self.clear()
+        for side, (_, title) in list(self.ticks.items()):
+            self.set_axis(side, [], title)
+
     def image(self, shades: NDArray[np.uint8], across: tuple[float, float] = (0, 1)) -> None:
         """`shades[column, row]`, from the bottom up."""
         rows, (width, height) = np.ascontiguousarray(shades.T[::-1]), self.size
@@ -145,10 +151,12 @@ class Pane:
         path = self._path(across, up, None)
         self._canvas.steps.append(lambda painter: painter.fillPath(path, colour))
 
-    def band(self, start: float, stop: float, colour: QColor) -> None:
-        """A stripe of the full height, wide enough to be seen."""
+    def band(self, start: float, stop: float, colour: QColor, up: tuple[float, float] = (0, 1)) -> None:
+        """A stripe that is wide enough to be seen."""
         (width, height), start, stop = self.size, max(start, -1), min(stop, 2)
-        place = QRectF(start * width, 0, max((stop - start) * width, 2), height)
+        place = QRectF(
+            start * width, (1 - up[1]) * height, max((stop - start) * width, 2), (up[1] - up[0]) * height
+        )
         self._canvas.steps.append(lambda painter: painter.fillRect(place, colour))
 
     def ring(self, across: float, up: float, colour: QColor, weight: int) -> None:
@@ -162,13 +170,15 @@ class Pane:
 
         self._canvas.steps.append(paint)
 
-    def labels(self, labels: Sequence[tuple[float, float, str, QColor]], gap: int = 4) -> None:
+    def labels(
+        self, labels: Sequence[tuple[float, float, str, QColor]], gap: int = 4, *, movable: bool = True
+    ) -> None:
         """Each goes to the right of its point, or above or below that if the place is taken, or nowhere."""
         (width, height), metrics = self.size, self.widget.fontMetrics()
         placed: list[tuple[QRectF, str, QColor]] = []
         for across, up, text, colour in labels:
             length = metrics.horizontalAdvance(text) + 4
-            for lift in (0.5, 1.5, -0.5):
+            for lift in (0.5, 1.5, -0.5) if movable else (0.5,):
                 top = min(max((1 - up) * height - lift * self.line, 0), height - self.line)
                 place = QRectF(min(max(across * width + gap, 0), width - length), top, length, self.line - 1)
                 if not any(place.intersects(other) for other, _, _ in placed):

@@ -12,6 +12,7 @@ from tscr_stream.display.picture import NOTHING, PER_DB, Levels, Picture, automa
 from tscr_stream.display.traces import FREQUENCY, INK, TIME
 
 _LABELLED = 16  # modes
+_FIRST_LEVELS = -80.0, 0.0
 _EASING = 0.3  # of automatic levels, so that the picture does not flicker
 _LEVELLING = 8  # frames from one look at the levels to the next
 
@@ -52,9 +53,13 @@ class PicturePane(Pane):
         super().__init__(tip, bottom=True)
         self.bar = Pane("The level of a tone that would look like this; 0 dB is an amplitude of 1.", left=5)
         self.bar.widget.setFixedWidth(5 * self.letter + self.line + 30)
-        self.levels = -80.0, 0.0
+        self.levels = _FIRST_LEVELS
         self._input, self._residual = Raster(), Raster()
         self._frames = 0
+
+    def reset(self) -> None:
+        self.levels, self._input, self._residual = _FIRST_LEVELS, Raster(), Raster()
+        super().reset()
 
     def draw(self, frame: Frame) -> None:
         view, scene, (width, height) = frame.view, frame.past.scene, self.size

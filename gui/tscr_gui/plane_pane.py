@@ -57,8 +57,9 @@ class PlanePane(Pane):
             self._draw(past, view)
 
     def reset(self) -> None:
-        self.plane = self._working = self._drawn = None
-        self.clear()
+        self.plane = self._working = self._asked = self._drawn = None
+        self.peaks = {}
+        super().reset()
 
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)

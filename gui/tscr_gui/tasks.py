@@ -75,7 +75,7 @@ class Tasks:
         selected = self._board.view.selected
         if listening.over or listening.past is not self._board.past or selected != listening.id:
             self._hush()
-            if selected not in (None, listening.id):
+            if selected not in (None, listening.id) and listening.past is self._board.past:
                 self.listen()
             return
         try:

@@ -14,6 +14,8 @@ STYLE = """
 QLabel#message { background: #d8262b31; border-radius: 4px; padding: 8px; }
 QLabel#notice { background: #1f3a52; padding: 5px 8px; }
 QLabel#notice[problem="true"] { background: #6b2a1e; }
+QLabel#banner { background: #1a1d21; padding: 4px 8px; }
+QLabel#banner[raised="true"] { background: #FFB454; color: #101214; font-weight: bold; }
 QToolBar { border: 0; spacing: 3px; padding: 1px 4px; }
 QToolButton:checked { background: #2f5f8f; border: 1px solid #2f5f8f; border-radius: 3px; padding: 2px; }
 QCheckBox::indicator:unchecked { border: 1px solid #6b727a; }
@@ -54,9 +56,9 @@ def say(label: QLabel, text: str) -> None:
     label.setVisible(bool(text))
 
 
-def plain_tip(text: str) -> str:
+def plain_tip(*lines: str) -> str:
     """Tooltips have no plain mode."""
-    return f"<qt>{html.escape(printable(text))}</qt>"
+    return f"<qt>{'<br>'.join(html.escape(printable(line)) for line in lines)}</qt>"
 
 
 def ask_path(

@@ -7,19 +7,23 @@ from functools import partial
 
 from PySide6.QtCore import QByteArray, QSettings, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QMainWindow, QStackedWidget, QToolBar, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QStackedWidget, QToolBar, QVBoxLayout, QWidget
 
 from tscr_gui import commands
+from tscr_gui.alarms import AlarmList, Banner
 from tscr_gui.attachment import Attachment
 from tscr_gui.bars import LevelsBar, SettingsBar
 from tscr_gui.board import Board
 from tscr_gui.chooser import Chooser
 from tscr_gui.health import HealthBar, explain
 from tscr_gui.launch import Options
+from tscr_gui.overview import Overview
+from tscr_gui.roster import Entry
 from tscr_gui.tasks import Tasks
 from tscr_gui.view import suits_log
 from tscr_gui.widgets import STYLE, darken, plain_label, say
 from tscr_stream.control import Channel, Note
+from tscr_stream.display.alarms import ALARM_SIGN
 from tscr_stream.errors import UserError
 from tscr_stream.text import printable
 
@@ -39,6 +43,9 @@ class Window(QMainWindow):
         self.board, self.chooser, self.health = Board(), Chooser(), HealthBar()
         self.settings, self.levels = SettingsBar(), LevelsBar(self.board.view)
         self.notice, self.pages = plain_label(wrapped=True), QStackedWidget()
+        self.overview, self.alarms, self.banner = Overview(), AlarmList(), Banner()
+        self.side, self.main = QSplitter(Qt.Orientation.Vertical), QSplitter()
+        self.menus: dict[str, QMenu] = {}
         self.tasks = Tasks(self.board, self.attachment, self.tell)
         self.toolbar = QToolBar("Commands")
         self.commands = commands.install(self, self.toolbar)
@@ -50,10 +57,13 @@ class Window(QMainWindow):
         self.chooser.watched.connect(partial(self._attach, self.attachment.watch))
         self.chooser.browsed.connect(partial(self._attach, self.attachment.browse))
         self.settings.applied.connect(self._apply)
+        self.overview.picked.connect(self.pick)
+        self.banner.picked.connect(self.pick)
+        self.alarms.chosen.connect(self._go_to)
         if options.folder:
-            self._attach(self.attachment.browse, options.folder)
+            self._attach(partial(self.attachment.browse, stream=options.stream), options.folder)
         elif options.endpoint:
-            self._attach(self.attachment.watch, options.endpoint)
+            self._attach(partial(self.attachment.watch, stream=options.stream), options.endpoint)
         if options.offers:
             self.offer()
         else:
@@ -77,6 +87,20 @@ class Window(QMainWindow):
         except UserError as error:
             self.tell(str(error), True)
 
+    def pick(self, name: str) -> None:
+        """Show another stream."""
+        self.attempt(partial(self.attachment.pick, name))
+        self._follow()
+        self._turn_to(self.main)
+        self._describe()
+
+    def arrange(self) -> None:
+        """Give each part its usual share."""
+        width = self.overview.sizeHint().width()
+        self.main.setSizes([width, max(width, self.width() - width)])
+        self.side.setSizes([6500, 3500])
+        self.board.arrange()
+
     def offer(self) -> None:
         self.attachment.ask("devices")
         self._turn_to(self.chooser)
@@ -84,9 +108,10 @@ class Window(QMainWindow):
     def escape(self) -> None:
         self.tell("")
         self.settings.revert()
-        if self.pages.currentWidget() is self.board:
+        self.overview.filter.clear()
+        if self.pages.currentWidget() is self.main:
             self.board.view.selected = self.board.view.pinned = None
-        self._turn_to(self.board)
+        self._turn_to(self.main)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self._timer.stop()
@@ -95,6 +120,11 @@ class Window(QMainWindow):
         if self.board.past:  # otherwise the panes may never have been laid out
             for name, splitter in self.board.splitters.items():
                 self._memory.setValue(name, splitter.saveState())
+        if self.overview.isVisible():
+            self._memory.setValue("streams", self.main.saveState())
+            if self.alarms.isVisible():
+                self._memory.setValue("alarms", self.side.saveState())
+        self._memory.setValue("order", self.overview.order)
         self._memory.sync()
         self.tasks.close()
         self.board.release()
@@ -106,13 +136,21 @@ class Window(QMainWindow):
         self.notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.notice.hide()
         bars = self.toolbar, self.settings, self.levels
-        for part in (self.notice, self.board.message, self.chooser, self.health, *bars):
+        for part in (self.notice, self.banner, self.board.message, self.chooser, self.health, *bars):
             part.setStyleSheet(STYLE)
-        self.pages.addWidget(self.board)
+        self.side.addWidget(self.overview)
+        self.side.addWidget(self.alarms)
+        self.main.addWidget(self.side)
+        self.main.addWidget(self.board)
+        self.main.setStretchFactor(1, 1)
+        self.main.setCollapsible(1, False)
+        self.main.setFocusProxy(self.board)
+        self.pages.addWidget(self.main)
         self.pages.addWidget(self.chooser)
         column = QVBoxLayout(central := QWidget())
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
+        column.addWidget(self.banner)
         column.addWidget(self.notice)
         column.addWidget(self.pages, 1)
         self.setCentralWidget(central)
@@ -126,7 +164,10 @@ class Window(QMainWindow):
     def _recall(self) -> None:
         room = self.screen().availableSize()
         self.resize((room * 0.85).expandedTo(QSize(1280, 800)).boundedTo(room))
-        restorers = {name: splitter.restoreState for name, splitter in self.board.splitters.items()}
+        self.arrange()
+        self.overview.order = str(self._memory.value("order"))
+        splitters = self.board.splitters | {"streams": self.main, "alarms": self.side}
+        restorers = {name: splitter.restoreState for name, splitter in splitters.items()}
         for name, restore in (restorers | {"geometry": self.restoreGeometry}).items():
             if isinstance(state := self._memory.value(name), QByteArray):
                 restore(state)
@@ -147,7 +188,26 @@ class Window(QMainWindow):
         self.board.setFocus()
         if changes:
             self.tell("")
-            self.attachment.ask("change", **changes)
+            self.attachment.change(changes)
+
+    def _go_to(self, entry: Entry) -> None:
+        self.pick(entry.stream.name)
+        if self.attachment.picked == entry.stream.name:
+            held = self.board.go_to(entry.seconds, entry.alarm.mode)
+            self.tell("" if held else "The window does not hold this stream at the time of that alarm")
+
+    def _follow(self) -> None:
+        """Give the board the stream that is picked."""
+        past, before = self.attachment.past, self.board.past
+        if past is before:
+            return
+        self.board.show_past(past, whole=self.attachment.shelf is not None)
+        if self.overview.isVisible():  # what was typed was meant for another stream
+            self.settings.revert()
+            self.levels.automatic.setChecked(True)
+        if past and self._greeting:  # a pipeline was found before any source was chosen
+            self._greeting = False
+            self._turn_to(self.main)
 
     def _refresh(self) -> None:
         for note in self.attachment.poll():
@@ -156,12 +216,8 @@ class Window(QMainWindow):
             elif "devices" in note:
                 self.chooser.show_devices(note["devices"], note["absent"])
             elif "begun" in note:
-                self._turn_to(self.board)
-        if (past := self.attachment.past) is not self.board.past:
-            self.board.show_past(past, whole=past is self.attachment.archive)
-            if past and self._greeting:  # a pipeline was found before any source was chosen
-                self._greeting = False
-                self._turn_to(self.board)
+                self._turn_to(self.main)
+        self._follow()
         if self.board.isVisible() and not self.isMinimized():
             self.attempt(self.board.refresh)
         self.attempt(self.tasks.advance)
@@ -169,7 +225,24 @@ class Window(QMainWindow):
         if not self._frames % _SLOW_FRAMES:
             self._describe()
 
+    def _describe_streams(self) -> None:
+        roster, picked = self.attachment.roster, self.attachment.picked
+        # Also if the only stream is not the one that was asked for.
+        many = bool(roster and roster.rows and (len(roster.rows) > 1 or picked not in (None, *roster.rows)))
+        alarmed = bool(roster and (roster.log or roster.ever_alarmed))
+        for part, shown in ((self.overview, many), (self.alarms, alarmed), (self.side, many or alarmed)):
+            part.setVisible(shown)
+        self.banner.setVisible(alarmed)  # it stays, so that an alarm that comes and goes moves nothing
+        self.menus[commands.STREAM_MENU].menuAction().setVisible(many)
+        for action in self.menus[commands.STREAM_MENU].actions():
+            action.setEnabled(many)
+        if roster:
+            self.overview.show_streams(roster, picked)
+            self.alarms.show_log(roster, named=many)
+            self.banner.show_alarms(roster, picked, named=many)
+
     def _describe(self) -> None:
+        self._describe_streams()
         attachment, past, view = self.attachment, self.board.past, self.board.view
         stream, status = past and view.stream(past), attachment.status
         has_modes = bool(past and past.scene.during(view.left, view.right))
@@ -177,11 +250,12 @@ class Window(QMainWindow):
         self.health.show_health(attachment.feed, past, status.get("recording") if attachment.steers else None)
         self.health.readout.setText(self.board.readout())
         self.levels.show_levels(self.board.picture.levels)
-        self.setWindowTitle(f"{printable(stream.name).replace('[*]', '[*][*]')} - tscr" if stream else "tscr")
+        title = f"{printable(stream.name).replace('[*]', '[*][*]')} - tscr" if stream else "tscr"
+        self.setWindowTitle(
+            f"{ALARM_SIGN} {title}" if attachment.roster and attachment.roster.alarmed else title
+        )
         if past:
-            self.settings.show_settings(
-                past.scene.stream, status.get("sensitivity"), editable=attachment.steers
-            )
+            self.settings.show_settings(past.scene.stream, attachment.sensitivity, editable=attachment.steers)
         self.settings.setEnabled(past is not None)
         if time.monotonic() > self._notice_ends:
             self.notice.hide()

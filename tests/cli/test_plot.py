@@ -1,14 +1,24 @@
 """`--plot`, with no display."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from matplotlib.image import imread
 
+from tests.gui.plant import Plant
 from tests.support import STREAM, tone_piece
+from tscr_stream.display import alarms
+from tscr_stream.display.names import natural
 from tscr_stream.display.picture import PER_DB
 from tscr_stream.display.traces import COLOURS
+from tscr_stream.errors import UserError
 from tscr_stream.events import Input
+from tscr_stream.settings import Settings
 from tscr_stream.sinks import plot
+from tscr_stream.sinks.saved_run import SavedRun
 
 
 def assert_shows_a_cross(path):
@@ -58,3 +68,65 @@ def test_a_long_run_is_held_in_bounded_memory_and_nothing_drifts(monkeypatch, tm
         assert sink.scene.input.columns <= 256 and sink.scene.traces[0].points.shape[1] < 400
     cells = sink.scene.input.sample(np.arange(0.0, 201, 4), np.array([290.0, 310]))[:, 0]
     assert np.flatnonzero(cells > 3 * PER_DB).tolist() == [5]
+
+
+def coloured(path, colour):
+    return np.round(255 * imread(path)[..., :3]) @ [2**16, 2**8, 1] == int(colour[1:], 16)
+
+
+def test_many_streams_get_a_panel_each_with_their_alarms(tscr, tmp_path):
+    live = plot.Plots(tmp_path / "live.png", ["ch3", "ch1", "ch2"])
+    with closing(live), closing(SavedRun(tmp_path / "run", Settings(source="demo"))) as saved:
+        plant = Plant(3, live, saved)
+        for second in range(4):
+            plant.advance(count=1000)
+            if second in (0, 2):
+                plant.alarm("ch2", r"$\oops$", raised=not second)
+    tscr("view", "run", "--plot", "saved.png")
+    for name in ("live.png", "saved.png"):
+        ridges, marks = (coloured(tmp_path / name, colour) for colour in (COLOURS[0], alarms.ALARM_COLOUR))
+        for panel in range(3):  # each is 333 pixels high, and 245 of those show 10 to 400 Hz
+            rows = np.s_[333 * panel : 333 * panel + 333]
+            height = (289 - ridges[rows].sum(axis=1).argmax()) / 245
+            assert 10 + 390 * height == pytest.approx(plant.frequency(panel + 1), abs=4)
+            assert marks[rows].any() == (panel == 1)
+        bar = np.flatnonzero(marks[marks.sum(axis=1).argmax()])[[0, -1]]
+        np.testing.assert_allclose(4 * (bar - 84) / 1496, [1, 3], atol=0.02)
+
+    for name in ("ch1", "ch2"):
+        tscr("view", "run", "--plot", "one.png", "--stream", name)
+        assert (coloured(tmp_path / "one.png", alarms.ALARM_COLOUR).sum(axis=1).max() > 600) == (
+            name == "ch2"
+        )
+    for flags in ((), ("--plot", "none.png")):
+        [line] = tscr("view", "run", "--stream", "ch4", *flags, status=1).err.splitlines()
+        assert "no stream 'ch4': give one of ch1, ch2, ch3" in line
+
+
+def test_too_many_streams_are_refused_and_those_that_never_began_are_drawn(tmp_path):
+    with pytest.raises(UserError, match=r"at most 64 streams, not 65.*--stream NAME"):
+        plot.Plots(tmp_path / "run.png", [f"ch{n}" for n in range(65)])
+    with closing(plot.Plots(tmp_path / "run.png", ["ch1", "ch2", r"../$\oops$"])) as sink:
+        Plant(2, sink).report("ch1", state="failed")
+    assert [path.name for path in tmp_path.iterdir()] == ["run.png"]
+    assert imread(tmp_path / "run.png").shape[:2] == (999, 1600)
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.text("ab ", max_size=3), st.lists(st.integers(0, 10**30)), st.integers(0, 4))
+def test_names_are_in_the_order_of_their_numbers(stem, numbers, width):
+    names = [f"{stem}{number:0{width}}x" for number in sorted(numbers)]
+    assert sorted(set(names), key=natural) == list(dict.fromkeys(names))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_alarms_are_held_in_bounded_memory_and_none_goes_unmarked(seed):
+    random, spells, raised, truth = np.random.default_rng(seed), alarms.Spells(), set(), []
+    for time, name in enumerate(random.choice(["a", "b", "c"], 6 * alarms.MOST_SPELLS)):
+        raised ^= {name}
+        spells.note(name, time, raised=name in raised)
+        truth.append(set(raised))
+        assert len(spells.all) <= alarms.MOST_SPELLS
+    for time in range(0, len(truth), 7):
+        assert truth[time] <= {spell.name for _, spell in spells.during(time + 0.5, time + 0.5)}
+    assert {spell.name for spell in spells.all if spell.stop == np.inf} == raised

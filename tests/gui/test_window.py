@@ -38,7 +38,9 @@ def test_gaps_coasting_health_and_a_radios_frequencies(open_window):
     solid.trust["coasting"], coasting.trust["coasting"] = False, True
     publisher = Publisher(endpoint)
     try:
-        user.until(lambda: publisher.wanted(wire.topic("health")))
+        user.until(
+            lambda: publisher.wanted(wire.topic("health")) and publisher.wanted(wire.topic("spectrum"))
+        )
         for event in (solid, coasting, Residual(0, np.zeros(4000)), Gap(4000, 500, "device"), STRAINED):
             publisher.write(stream, event)
         for field, text in [

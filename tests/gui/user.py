@@ -67,6 +67,31 @@ class User:
         table = self.board.table
         QTest.mouseClick(table.viewport(), LEFT, pos=table.visualItemRect(table.item(row, 1)).center())
 
+    def streams(self):
+        model = self.window.overview.model
+        return [[model.index(row, at).data() for at in range(7)] for row in range(min(model.rowCount(), 20))]
+
+    def click_stream(self, name):
+        overview = self.window.overview
+        self.until(lambda: name in overview.names)
+        place = overview.table.visualRect(overview.model.index(overview.names.index(name), 0))
+        QTest.mouseClick(overview.table.viewport(), LEFT, pos=place.center())
+
+    def sort_by(self, heading):
+        header = self.window.overview.table.horizontalHeader()
+        headings = [header.model().headerData(at, header.orientation()) for at in range(header.count())]
+        left = header.sectionViewportPosition(headings.index(heading))
+        QTest.mouseClick(header.viewport(), LEFT, pos=QPoint(left + 15, 8))
+
+    def alarms(self):
+        rows = self.window.alarms.list
+        return [" ".join(rows.item(row).text().split()) for row in range(rows.count())]
+
+    def click_alarm(self, row):
+        rows = self.window.alarms.list
+        corner = rows.visualItemRect(rows.item(row)).topLeft()
+        QTest.mouseClick(rows.viewport(), LEFT, pos=corner + QPoint(20, 5))
+
     def place(self, time, frequency):
         """The pixel of the picture's widget that shows this."""
         self.board.refresh()

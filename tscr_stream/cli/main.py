@@ -127,6 +127,7 @@ def run(config: str | None, **flags: object) -> None:
 
 @main.command()
 @click.argument("target", metavar="[ENDPOINT|DIR]", required=False)
+@click.option("--stream", metavar="NAME", help="Open on this stream, or draw only it.")
 @_plot_option
 @_client_options
 def view(target: str | None, **options: Any) -> None:

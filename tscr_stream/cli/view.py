@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from tscr_stream.cli.process import StopRequest, show_notices
 from tscr_stream.cli.window import WindowProcess
@@ -9,25 +10,37 @@ from tscr_stream.curve import client_options
 from tscr_stream.endpoints import DEFAULT_ENDPOINT, peer
 from tscr_stream.errors import UserError
 
+if TYPE_CHECKING:
+    from tscr_stream.saved.run import SavedStream
 
-def show(target: str | None, *, plot: str | None, curve_secret: str | None, curve_server: str | None) -> None:
+
+def show(
+    target: str | None,
+    *,
+    plot: str | None,
+    stream: str | None,
+    curve_secret: str | None,
+    curve_server: str | None,
+) -> None:
     """Show the window until it is closed, or draw a saved run."""
     console = show_notices()
     client_options(curve_secret, curve_server)  # a mistake in them is reported here
     saved = target is not None and os.path.exists(os.path.expanduser(target))
     if target and saved:
-        from tscr_stream.display.excerpt import open_saved
-        from tscr_stream.display.figure import draw, plot_path
+        from tscr_stream.display.excerpt import Excerpts, saved_streams
 
-        excerpts = open_saved(target)
+        streams = saved_streams(target, stream)
+        chosen = list(streams.values()) if stream is None else [streams[stream]]
         if plot:
-            path = plot_path(plot)
-            draw(excerpts.scene(excerpts.outline.start, excerpts.outline.end), path)
+            _draw(chosen, plot)
             return
+        Excerpts(chosen[0])  # a damaged file is reported here
     elif plot:
         raise UserError("--plot draws a saved run: give the folder that --out made, or use `tscr run --plot`")
     shown = {"folder": target} if saved else {"endpoint": _endpoint(target or DEFAULT_ENDPOINT)}
-    window = WindowProcess(steers=not target, offers=not target, keys=[curve_secret, curve_server], **shown)
+    window = WindowProcess(
+        steers=not target, offers=not target, stream=stream, keys=[curve_secret, curve_server], **shown
+    )
     with StopRequest() as stop, closing(window):
         if target:
             window.wait(until=stop)
@@ -35,6 +48,20 @@ def show(target: str | None, *, plot: str | None, curve_secret: str | None, curv
             from tscr_stream.cli.desk import Desk
 
             Desk(window, console, stop, {}).work(None)
+
+
+def _draw(streams: "list[SavedStream]", plot: str) -> None:
+    from tscr_stream.display.excerpt import Excerpts
+    from tscr_stream.display.figure import draw, plot_path
+    from tscr_stream.display.panels import check_panels, draw_panels, panel_columns
+
+    check_panels(len(streams))
+    path = plot_path(plot)
+    if len(streams) == 1:
+        draw(Excerpts(streams[0]).whole(), path)
+    else:
+        columns = panel_columns(len(streams))
+        draw_panels({each.name: Excerpts(each, columns).whole() for each in streams}, path)
 
 
 def _endpoint(target: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from tscr_stream.display.names import listed, natural
 from tscr_stream.display.picture import NOTHING, Sheet
 from tscr_stream.display.scene import Scene
 from tscr_stream.display.spectrogram import Spectrogram
@@ -17,7 +19,7 @@ from tscr_stream.errors import UserError
 from tscr_stream.events import Stream
 from tscr_stream.saved.run import SavedStream, load_run
 
-COLUMNS = 3000  # at most
+COLUMNS = 3000
 FIGURES = ("time_s", "frequency_hz", "chirp_rate_hz_per_s", "amplitude", "snr_db", "coasting")
 
 _BLOCK = 2**19  # samples
@@ -26,14 +28,15 @@ _MOST_READS = 10_000  # a gap may be years long
 
 
 class Excerpts:
-    """One saved stream.
+    """One saved stream, drawn with at most so many `columns`.
 
     Attributes:
         outline: Its extent, tunings and gaps, with no ridge or picture.
         mode: Gives the saved mode with an id.
     """
 
-    def __init__(self, saved: SavedStream) -> None:
+    def __init__(self, saved: SavedStream, columns: int = COLUMNS) -> None:
+        saved, self._columns = copy(saved), columns  # what it reads and keeps goes when this does
         self.saved, self.mode = saved, lru_cache(1024)(saved.mode)
         self.residual, self._input = saved.residual, saved.input
         self._colours: dict[int, str] = {}
@@ -43,6 +46,7 @@ class Excerpts:
         """The ridges and pictures between two times, unless it is `abandoned` on the way."""
         scene, rate = self._outline(), self.saved.rate
         first, last = math.floor(max(start, scene.start) * rate), math.ceil(min(stop, scene.end) * rate)
+        self._add_alarms(scene, first, last)
         reach = math.ceil(self.saved.latency * rate)
         stride = max(_LATENCIES_AT_ONCE * reach, (last - first) // _MOST_READS)
         for at in range(max(0, first - reach), last + reach, stride):
@@ -50,13 +54,16 @@ class Excerpts:
                 return scene
             rows = self.saved.ridges(at, min(at + stride, last + reach))
             self._add_ridges(scene, rows)
-            scene.thin(max(last - first, 1) / rate / COLUMNS)
+            scene.thin(max(last - first, 1) / rate / self._columns)
         ends = [round(time * rate) for time, _ in scene.tunings[1:]]
         for (time, stream), end in zip(scene.tunings, [*ends, last], strict=True):
             self._add_pictures(
                 scene, stream, range(max(first, round(time * rate)), min(last, end)), last - first, abandoned
             )
         return scene
+
+    def whole(self) -> Scene:
+        return self.scene(self.outline.start, self.outline.end)
 
     def signal(self, start: int, stop: int, ids: Iterable[int]) -> NDArray[Any]:
         """The input: as it was saved, or else as the residual plus these modes. NaN in gaps."""
@@ -65,8 +72,7 @@ class Excerpts:
         return sum((self.mode(id).read(start, stop) for id in ids), self.residual.read(start, stop))
 
     def _outline(self) -> Scene:
-        saved = self.saved
-        stream = Stream(**{field.name: getattr(saved, field.name) for field in fields(Stream)})
+        saved, stream = self.saved, stream_of(self.saved)
         scene = Scene(stream, self.residual.start / saved.rate)
         scene.end = max(self.residual.stop, self.residual.start + 1) / saved.rate
         for start, center, band in saved.retunes:
@@ -74,6 +80,12 @@ class Excerpts:
         for gap in saved.gaps:
             scene.add_gap(gap)
         return scene
+
+    def _add_alarms(self, scene: Scene, first: int, last: int) -> None:
+        alarms = self.saved.alarms
+        earlier = {alarm.name: alarm for alarm in alarms if alarm.start < first}
+        for alarm in [*earlier.values(), *(alarm for alarm in alarms if first <= alarm.start <= last)]:
+            scene.add_alarm(alarm)
 
     def _add_ridges(self, scene: Scene, rows: NDArray[np.void]) -> None:
         rows = rows[np.argsort(rows["mode"], kind="stable")]
@@ -90,7 +102,7 @@ class Excerpts:
         self, scene: Scene, stream: Stream, span: range, whole: int, abandoned: Callable[[], bool]
     ) -> None:
         spectrogram = Spectrogram(stream)
-        half, hop = spectrogram.half, max(spectrogram.hop, whole // COLUMNS)
+        half, hop = spectrogram.half, max(spectrogram.hop, whole // self._columns)
         centres = span[::hop]
         # Columns that are far apart are read one by one.
         at_once = 1 if hop > 16 * half else max(1, _BLOCK // max(hop, 2 * half))
@@ -110,8 +122,16 @@ class Excerpts:
                 picture.add(sheet)
 
 
-def open_saved(folder: str) -> Excerpts:
-    """The first stream of a saved run."""
-    if not (streams := load_run(folder).streams):
+def stream_of(saved: SavedStream) -> Stream:
+    """As it was at its start."""
+    return Stream(**{field.name: getattr(saved, field.name) for field in fields(Stream)})
+
+
+def saved_streams(folder: str, wanted: str | None = None) -> dict[str, SavedStream]:
+    """A saved run's streams in their natural order. There is one at least, and the `wanted` one."""
+    streams = {each.name: each for each in sorted(load_run(folder).streams, key=lambda s: natural(s.name))}
+    if not streams:
         raise UserError(f"the run in {folder} ended before its first sample: give another folder")
-    return Excerpts(streams[0])
+    if wanted is not None and wanted not in streams:
+        raise UserError(f"the run in {folder} has no stream {wanted!r}: give one of {listed(list(streams))}")
+    return streams

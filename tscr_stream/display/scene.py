@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tscr_stream.display.alarms import Spells
 from tscr_stream.display.picture import Picture
 from tscr_stream.display.traces import Trace, free_colour
-from tscr_stream.events import Gap, Stream
+from tscr_stream.events import Alarm, Gap, Stream
 from tscr_stream.mode import Mode, ridge_of
 
 MOST_TRACES = 2000
 MOST_BREAKS = 500
+UNWATCHED = "not watched"  # the reason of a break while the window showed another stream
 
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 
@@ -24,7 +26,7 @@ class Break(NamedTuple):
 
     @property
     def is_loss(self) -> bool:
-        return self.reason not in ("retune", "settings")
+        return self.reason not in ("retune", "settings", UNWATCHED)
 
 
 class Scene:
@@ -42,6 +44,7 @@ class Scene:
         self.input, self.residual = Picture(), Picture()
         self.traces: dict[int, Trace] = {}
         self.breaks: list[Break] = []
+        self.alarms = Spells()
         self.left_out = 0
 
     @property
@@ -73,8 +76,8 @@ class Scene:
             points = np.array([trust["index"] / rate, frequency, *figures])
             trace = self.traces.get(piece.id) or self.begin_trace(piece.id, start, frequency[0])
             trace.extend(points, piece.stop / rate, joined=start == trace.stop)
-        if piece.last and piece.id in self.traces:
-            self.traces[piece.id].ended = True
+        if piece.id in self.traces:
+            self.traces[piece.id].ended = piece.last
 
     def begin_trace(self, id: int, born: float, frequency: float) -> Trace:
         if len(self.traces) >= MOST_TRACES:
@@ -85,8 +88,12 @@ class Scene:
         return trace
 
     def add_gap(self, gap: Gap) -> None:
-        rate, breaks = self.stream.rate, self.breaks
-        breaks.append(Break(gap.start / rate, (gap.start + gap.count) / rate, gap.reason))
+        rate = self.stream.rate
+        self.add_break(Break(gap.start / rate, (gap.start + gap.count) / rate, gap.reason))
+
+    def add_break(self, new: Break) -> None:
+        breaks = self.breaks
+        breaks.append(new)
         self.end = max(self.end, breaks[-1].stop)
         if len(breaks) > MOST_BREAKS:  # the closest two become one, so that no loss goes unmarked
             at = min(range(len(breaks) - 1), key=lambda at: breaks[at + 1].stop - breaks[at].start)
@@ -94,6 +101,9 @@ class Scene:
             breaks[at : at + 2] = [
                 Break(first.start, second.stop, (first if first.is_loss else second).reason)
             ]
+
+    def add_alarm(self, alarm: Alarm) -> None:
+        self.alarms.note(alarm.name, alarm.start / self.stream.rate, raised=alarm.raised)
 
     def thin(self, step: float) -> None:
         for trace in self.traces.values():

@@ -1,13 +1,15 @@
 """`--plot`: gathers a run of any length in bounded memory, and draws it at the end."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from tscr_stream.display.figure import draw
+from tscr_stream.display.panels import check_panels, draw_panels, panel_columns
 from tscr_stream.display.picture import Sheet
 from tscr_stream.display.scene import Scene
 from tscr_stream.display.spectrogram import Follower
-from tscr_stream.events import Event, Gap, Input, Stream
+from tscr_stream.events import Alarm, Event, Gap, Input, Stream
 from tscr_stream.mode import Mode
 
 COLUMNS = 4096  # at most, once merged
@@ -15,12 +17,12 @@ COLUMNS = 4096  # at most, once merged
 _MOST_SHEETS = 256
 
 
-class Plot:
+class _Gathering:
     """Halves its detail whenever the run's length doubles."""
 
-    def __init__(self, path: Path, stream: Stream) -> None:
+    def __init__(self, stream: Stream, columns: int) -> None:
         self.scene = Scene(stream)
-        self._path = path
+        self._columns = columns
         self._spectrogram = Follower()
 
     def write(self, stream: Stream, event: Event) -> None:
@@ -31,19 +33,55 @@ class Plot:
                 scene.end = (event.start + len(event.samples)) / stream.rate
                 if columns := self._spectrogram.push(stream, event):
                     scene.input.add(Sheet.of(stream, columns))
-                if scene.input.columns > 2 * COLUMNS or len(scene.input.sheets) > _MOST_SHEETS:
+                if scene.input.columns > 2 * self._columns or len(scene.input.sheets) > _MOST_SHEETS:
                     self._coarsen()
             case Mode():
                 scene.add_piece(event)
             case Gap():
                 scene.add_gap(event)
-
-    def close(self) -> None:
-        draw(self.scene, self._path)
+            case Alarm():
+                scene.add_alarm(event)
 
     def _coarsen(self) -> None:
         scene = self.scene
         # Powers of two, so that old columns merge in pairs and none drifts.
-        step = 2.0 ** math.ceil(math.log2(scene.end / COLUMNS))
+        step = 2.0 ** math.ceil(math.log2(scene.end / self._columns))
         scene.input.merge(step, scene.end, scene.band)
         scene.thin(step)
+
+
+class Plot(_Gathering):
+    """One stream, with its modes' levels and chirp rates."""
+
+    def __init__(self, path: Path, stream: Stream) -> None:
+        super().__init__(stream, COLUMNS)
+        self._path = path
+
+    def close(self) -> None:
+        draw(self.scene, self._path)
+
+
+class Plots:
+    """A panel for each stream, or what `Plot` draws if there is only one. It refuses too many when made."""
+
+    def __init__(self, path: Path, names: Sequence[str]) -> None:
+        check_panels(len(names))
+        self._path, self._names = path, list(names)
+        self._columns = COLUMNS if len(names) == 1 else panel_columns(len(names))
+        self._streams: dict[str, _Gathering] = {}
+
+    @property
+    def scenes(self) -> dict[str, Scene | None]:
+        return dict.fromkeys(self._names) | {name: each.scene for name, each in self._streams.items()}
+
+    def write(self, stream: Stream, event: Event) -> None:
+        if stream.name not in self._streams:
+            self._streams[stream.name] = _Gathering(stream, self._columns)
+        self._streams[stream.name].write(stream, event)
+
+    def close(self) -> None:
+        first, *others = (scenes := self.scenes).values()
+        if first and not others:
+            draw(first, self._path)
+        else:
+            draw_panels(scenes, self._path)
