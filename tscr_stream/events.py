@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from tscr_stream.mode import Mode
+from tscr_stream.mode import Mode, Ridge
 from tscr_stream.text import counted
 
 State = Literal["waiting", "running", "restarting", "finished", "stopped", "failed"]
@@ -152,4 +152,4 @@ class Spectrum:
     levels: NDArray[Any]
 
 
-Event = Input | Mode | Residual | Birth | End | Gap | Health | Alarm | Spectrum
+Event = Input | Mode | Ridge | Residual | Birth | End | Gap | Health | Alarm | Spectrum

@@ -1,5 +1,6 @@
 """Runs a source on its own thread, into a ring buffer."""
 
+import contextvars
 import math
 import threading
 import time
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.events import Gap, Input
+from tscr_stream.runtime.resume import REASON, Resume
 from tscr_stream.runtime.ring import Retune, Ring
 from tscr_stream.runtime.watch import Watch
 from tscr_stream.sources.base import Source
@@ -31,14 +33,22 @@ class Capture:
         patient: Whether it is read at the speed of the processing, whatever that is.
         epoch: Unix time of sample 0 as the source states it or once a live one has delivered it, or else 0.
         total: How many samples there will be after decimation, if that is known.
+        progress: How many samples the source has given or lost, and the monotonic time of the last.
+        batch: The seconds of input that a read waits for.
         error: What ended the source, if it failed.
     """
 
     def __init__(
-        self, source: Source, *, realtime: bool = False, duration: float | None = None, decimation: int = 1
+        self,
+        source: Source,
+        *,
+        realtime: bool = False,
+        duration: float | None = None,
+        decimation: int = 1,
+        resume: Resume | None = None,
     ) -> None:
         info = source.info
-        self._source = source
+        self._source, self._resume = source, resume or Resume()
         self.rate = source.known_rate()
         self._live = info.live
         self.stored = not (info.live or info.piped)
@@ -47,8 +57,12 @@ class Capture:
         self._limit = 2**62 if duration is None else max(1, round(min(duration * self.rate, 2**62)))
         self._offered = 0
         self._began = 0.0
+        self.progress = (0, 0.0)
+        self.batch = _BATCH_SECONDS
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="source", daemon=True)
+        # The context says which stream a notice is about.
+        context = contextvars.copy_context()
+        self._thread = threading.Thread(target=context.run, args=[self._run], name="source", daemon=True)
         self._block = round(min(max(self.rate / 10, 1024), 2**16))
         capacity = round(min(max(RING_SECONDS * self.rate, SMALLEST_RING), LARGEST_RING))
         dtype = np.complex64 if decimation > 1 else complex if info.iq else float
@@ -73,7 +87,7 @@ class Capture:
         """What comes next. A file read at full speed is always cut in the same places."""
         if self.patient:
             return self.ring.read(self._block, least=self._block, timeout=timeout)
-        batch = self.ring.read(self._block, least=math.ceil(self.rate * _BATCH_SECONDS), timeout=timeout)
+        batch = self.ring.read(self._block, least=math.ceil(self.rate * self.batch), timeout=timeout)
         return batch or self.ring.read(self._block, timeout=0)
 
     def stop(self) -> None:
@@ -99,6 +113,8 @@ class Capture:
     def lose(self, count: int, reason: str) -> None:
         self._set_epoch(count)
         count = min(count, self._limit - self._offered)
+        if reason == REASON:  # a file that is played goes on at once
+            self._began = time.monotonic() - count / self.rate
         self._watch.skip(count)
         self.ring.skip(count, reason)
         self._advance(count)
@@ -123,12 +139,13 @@ class Capture:
 
     def _advance(self, count: int) -> None:
         self._offered += count
+        self.progress = (self._offered, time.monotonic())
         if self._offered >= self._limit:
             self.stop()
 
     def _run(self) -> None:
         try:
-            self._source.run(self)
+            self._source.run(self._resume.feed(self, self.rate, live=self._live))
             self._watch.close()
         except Exception as error:  # raised again by the reader, once it has flushed its outputs
             self.error = error

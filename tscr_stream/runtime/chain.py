@@ -29,7 +29,12 @@ class Chain:
     """
 
     def __init__(
-        self, source: Source, settings: Settings, emit: Callable[[Event], None], raised: Iterable[str] = ()
+        self,
+        source: Source,
+        settings: Settings,
+        emit: Callable[[Event], None],
+        raised: Iterable[str] = (),
+        first_id: int = 0,
     ) -> None:
         info, self._source_rate = source.info, source.known_rate()
         self._info, self._emit = info, emit
@@ -50,7 +55,7 @@ class Chain:
         self.alarms = Alarms(settings.alarms, self.stream, span, tuning.shift, raised)
         self._screen = Screen(SHORTEST_RUN * self.plan.decimation)
         self._invalid: Gap | None = None
-        self._first_id = self._next_id = 0
+        self._first_id = self._next_id = first_id
 
     def take(self, item: Input | Gap | Retune) -> None:
         """Process what comes next from the source."""

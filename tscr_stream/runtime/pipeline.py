@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 from tscr_stream.errors import UserError
@@ -12,13 +12,19 @@ from tscr_stream.runtime import tuner
 from tscr_stream.runtime.capture import Capture
 from tscr_stream.runtime.chain import Chain
 from tscr_stream.runtime.governor import Governor
+from tscr_stream.runtime.resume import Resume
 from tscr_stream.runtime.silence import Silence
+from tscr_stream.runtime.turns import Turn
 from tscr_stream.separation.separator import set_effort, warm_up
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.base import Sink
 from tscr_stream.sources.base import Source
 
 HEALTH_SECONDS = 0.5
+
+# For a stream that takes turns, as shares of its latency: the input that it gathers, and may have waiting.
+_BATCH_SHARE, _LONGEST_BATCH = 0.02, 0.1
+_SLACK_SHARE, _LONGEST_SLACK = 0.25, 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -27,11 +33,14 @@ class Pipeline:
     """Checks the settings against the source when made. It runs once, on the thread that calls `run`.
 
     If the source states its rate or centre only in its stream, the checks, `stream` and `capture` wait
-    until `compile` or `run` has heard it.
+    until `compile` or `run` has heard it. With a `turn`, it shares the process with other pipelines.
     """
 
-    def __init__(self, source: Source, settings: Settings) -> None:
+    def __init__(
+        self, source: Source, settings: Settings, *, turn: Turn | None = None, resume: Resume | None = None
+    ) -> None:
         self._source, self._settings = source, settings
+        self._turn, self._resume = turn, resume or Resume()
         self._sinks: Sequence[Sink] = ()
         self._load = 0.0
         self._busy_seconds = 0.0
@@ -76,7 +85,8 @@ class Pipeline:
             self._report("waiting")
             with self.capture:
                 state = self._pump(should_stop, between)
-            self._chain.flush()
+            with self._turn or nullcontext():
+                self._chain.flush()
             if self.capture.error:
                 raise self.capture.error
         except Exception:
@@ -94,14 +104,18 @@ class Pipeline:
         return True
 
     def _assemble(self) -> None:
-        settings = self._settings
-        self._chain = Chain(self._source, settings, self._emit)
+        settings, resume = self._settings, self._resume
+        self._chain = Chain(self._source, settings, self._emit, resume.raised, resume.first_id)
         self.capture = Capture(
             self._source,
             realtime=settings.realtime,
             duration=settings.duration,
             decimation=self._chain.plan.decimation,
+            resume=resume,
         )
+        if self._turn:
+            batch = min(_BATCH_SHARE * self.stream.latency, _LONGEST_BATCH)
+            self.capture.batch = max(self.capture.batch, batch)
 
     def _pump(self, should_stop: Callable[[], bool], between: Callable[[], None]) -> State:
         outcome: State = "finished"
@@ -116,18 +130,19 @@ class Pipeline:
                     break
             between()
             item = capture.read(timeout=0.1)
-            now = time.monotonic()
             if item is not None:
                 silence.end()
                 if chain.stream.epoch != capture.epoch:
                     chain.stream = replace(chain.stream, epoch=capture.epoch)
                 set_effort(chain.separator, self._governor.effort)
-                chain.take(item)
+                with self._turn or nullcontext():
+                    began = time.monotonic()
+                    chain.take(item)
+                    self._busy_seconds += time.monotonic() - began
                 self._busy_samples += len(item.samples) if isinstance(item, Input) else 0
-                self._busy_seconds += time.monotonic() - now
             elif not capture.stored:
                 silence.mention()
-            if now - reported >= HEALTH_SECONDS:
+            if (now := time.monotonic()) - reported >= HEALTH_SECONDS:
                 reported = now
                 self._report("waiting" if silence.mentioned or not chain.separator.position else "running")
         return outcome
@@ -139,7 +154,7 @@ class Pipeline:
             self._load = self._busy_seconds * capture.rate / self._busy_samples
             self._busy_seconds, self._busy_samples = 0.0, 0
             if not capture.patient and state == "running" and self._settings.method == "track":
-                self._governor.report(load=self._load, backlog=backlog, modes=len(chain.alive))
+                self._govern(backlog)
         if self._source.info.piped and self._load > 1 and capture.ring.crowded and not self._held_up:
             self._held_up = True
             _log.warning(
@@ -158,6 +173,13 @@ class Pipeline:
                 alarms=chain.alarms.raised,
             )
         )
+
+    def _govern(self, backlog: float) -> None:
+        load = self._load
+        if self._turn:  # it is the process that must keep up, and some waiting is usual
+            load = self._turn.queue.load
+            backlog -= min(_SLACK_SHARE * self.stream.latency, _LONGEST_SLACK)
+        self._governor.report(load=load, backlog=backlog, modes=len(self._chain.alive))
 
     def _emit(self, event: Event) -> None:
         for sink in self._sinks:
