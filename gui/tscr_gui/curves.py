@@ -43,7 +43,8 @@ class ChirpPane(Pane):
         frame.draw_marks(self)
         tick = ticks.round_up(reach / 2.5)
         scale = [(0.5 + value / (2 * reach), ticks.brief(value)) for value in (-tick, 0, tick)]
-        self.set_axis("left", scale, "Chirp rate<br>(Hz/s)")
+        name = "Chirp rate" if self.size[1] > 6 * self.letter else "Chirp"
+        self.set_axis("left", scale, f"{name}<br>(Hz/s)")
         frame.set_time_axis(self, "Time (s)")
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QBrush
 
 from tscr_gui import ticks
 from tscr_gui.pane import Flags, Pane, tint
@@ -13,11 +15,11 @@ from tscr_gui.view import View
 from tscr_stream.display.alarms import ALARM_COLOUR, ALARM_SIGN, MOST_LINES
 from tscr_stream.display.names import shortened
 from tscr_stream.display.picture import Floats
-from tscr_stream.display.traces import BREAK_COLOUR, COASTING, GAP_COLOUR, INK, PART, TIME, Trace
+from tscr_stream.display.traces import BREAK_COLOUR, COASTING, GAP_COLOUR, GROUND, INK, PART, TIME, Trace
 
 _FADED = 0.5  # the opacity of the other modes while one is selected
 _PIXELS_PER_POINT = 4
-_BAR = 5  # pixels: the thickness of an alarm's
+_BAR = 7  # pixels: the thickness of an alarm's
 
 
 class Bundle(NamedTuple):
@@ -63,7 +65,7 @@ class Frame:
                 pane.lines(bundle.across, up, colour, joins=bundle.dotted, weight=min(heavy, 2), dotted=True)
 
     def draw_marks(self, pane: Pane, *, named: bool = False) -> None:
-        """The gaps, the alarms, and the moment that the table and the plane describe."""
+        """The gaps, the raising of alarms, and the moment that the table and the plane describe."""
         names = []
         for gap in self.past.scene.breaks:
             if gap.stop >= self.view.left and gap.start <= self.view.right:
@@ -74,7 +76,6 @@ class Frame:
                 )
         if named:
             pane.labels(names[-8:])
-            self._draw_alarms(pane)
         if len(self.alarms) <= MOST_LINES:
             for _, spell in self.alarms:
                 pane.lines([self.across(spell.start)] * 2, [0, 1], tint(ALARM_COLOUR), dotted=True)
@@ -85,13 +86,15 @@ class Frame:
         room = (len(ticks.figure(view.right, view.span / 20)) + 5) * pane.letter
         pane.set_axis("bottom", ticks.even(view.left, view.right, pane.size[0] / room), title)
 
-    def _draw_alarms(self, pane: Pane) -> None:
+    def draw_alarms(self, pane: Pane) -> None:
         """A named bar along the time axis while each is raised."""
         pixel, names = 1 / pane.size[1], []
+        hatching = QBrush(tint(GROUND), Qt.BrushStyle.DiagCrossPattern)  # or it would pass for a ridge
         for lane, spell in self.alarms:
             start, bottom = self.across(spell.start), lane * (pane.line + _BAR + 1) * pixel
             stop = self.across(min(spell.stop, self.past.scene.end))
-            pane.band(start, stop, tint(ALARM_COLOUR), up=(bottom, bottom + _BAR * pixel))
+            for paint in (tint(ALARM_COLOUR), hatching):
+                pane.band(start, stop, paint, up=(bottom, bottom + _BAR * pixel))
             name = f"{ALARM_SIGN} {shortened(spell.name, 24)}"
             names.append((start, bottom + (_BAR + pane.line / 2) * pixel, name, tint(ALARM_COLOUR)))
         pane.labels(names[-MOST_LINES:], gap=1, movable=False)

@@ -29,6 +29,7 @@ class Overview(QWidget):
         self.model = StreamModel(self.font())
         self._roster = Roster()
         self._picked: str | None = None
+        self._stepped: str | None = None  # so that steps get past a stream that cannot be opened
         self._due = 0.0
 
         self.filter.setPlaceholderText("Filter (Ctrl+F)")
@@ -89,6 +90,8 @@ class Overview(QWidget):
     def show_streams(self, roster: Roster, picked: str | None) -> None:
         other = roster is not self._roster
         moved, self._roster, self._picked = picked != self._picked, roster, picked
+        if other or moved:
+            self._stepped = picked
         if self.isVisible() and (other or moved or time.monotonic() >= self._due):
             # Rows must not move from under a pointer that is about to click one.
             self._refresh(still=self.table.viewport().underMouse() and not other)
@@ -98,8 +101,9 @@ class Overview(QWidget):
     def step(self, rows: int) -> None:
         """Pick a later or an earlier one."""
         if names := self.names:
-            at = names.index(self._picked) + rows if self._picked in names else min(rows, 0)
-            self.picked.emit(names[at % len(names)])
+            at = names.index(self._stepped) + rows if self._stepped in names else min(rows, 0)
+            self._stepped = names[at % len(names)]
+            self.picked.emit(self._stepped)
 
     def seek_trouble(self) -> None:
         if name := following([row for row in self._roster.rows.values() if row.troubled], self._picked):

@@ -9,7 +9,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
+from PySide6.QtGui import QBrush, QColor, QImage, QPainter, QPainterPath, QPen
 
 from tscr_gui.ticks import Ticks
 from tscr_stream.display.picture import BRIGHTEST, Floats
@@ -151,7 +151,9 @@ class Pane:
         path = self._path(across, up, None)
         self._canvas.steps.append(lambda painter: painter.fillPath(path, colour))
 
-    def band(self, start: float, stop: float, colour: QColor, up: tuple[float, float] = (0, 1)) -> None:
+    def band(
+        self, start: float, stop: float, colour: QColor | QBrush, up: tuple[float, float] = (0, 1)
+    ) -> None:
         """A stripe that is wide enough to be seen."""
         (width, height), start, stop = self.size, max(start, -1), min(stop, 2)
         place = QRectF(

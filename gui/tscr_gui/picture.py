@@ -78,6 +78,7 @@ class PicturePane(Pane):
         start = frame.across(raster.first * view.span / width)
         self.clear()
         self.image(shades, (start, start + 1 + 1 / width))
+        frame.draw_alarms(self)
         frame.draw_ridges(
             self, lambda points: view.height(points[FREQUENCY]), weight=1 if view.residual else 2
         )

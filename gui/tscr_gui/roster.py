@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tscr_stream.display.names import natural
 from tscr_stream.events import Alarm, Health, Stream
+from tscr_stream.text import printable
 from tscr_stream.wire import Message
 
 MOST_ROWS = 4096  # as many as a run can have
@@ -122,6 +123,7 @@ class Roster:
         return "shedding" if health.state == "running" and health.shedding != "none" else health.state
 
     def _row(self, name: str) -> Row | None:
-        if name not in self.rows and len(self.rows) < MOST_ROWS:
+        # No pipeline has more, or has a name that could not be subscribed to.
+        if name not in self.rows and len(self.rows) < MOST_ROWS and name == printable(name):
             self.rows[name] = Row(name)
         return self.rows.get(name)

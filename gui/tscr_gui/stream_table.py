@@ -39,8 +39,8 @@ def _load(row: Row) -> float | None:
 
 
 def _alarms(row: Row) -> str:
-    count = f"{len(row.alarms)}: " * (len(row.alarms) > 1)
-    return f"{ALARM_SIGN} {count}{', '.join(row.alarms)}" if row.alarms else ""
+    more = f" +{len(row.alarms) - 1}" * (len(row.alarms) > 1)
+    return f"{ALARM_SIGN} {row.alarms[0]}{more}" if row.alarms else ""
 
 
 def _short(count: int) -> str:

@@ -7,7 +7,7 @@ from functools import partial
 
 from PySide6.QtCore import QByteArray, QSettings, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QStackedWidget, QToolBar, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QToolBar, QVBoxLayout, QWidget
 
 from tscr_gui import commands
 from tscr_gui.alarms import AlarmList, Banner
@@ -19,6 +19,7 @@ from tscr_gui.health import HealthBar, explain
 from tscr_gui.launch import Options
 from tscr_gui.overview import Overview
 from tscr_gui.roster import Entry
+from tscr_gui.split import Split
 from tscr_gui.tasks import Tasks
 from tscr_gui.view import suits_log
 from tscr_gui.widgets import STYLE, darken, plain_label, say
@@ -44,7 +45,7 @@ class Window(QMainWindow):
         self.settings, self.levels = SettingsBar(), LevelsBar(self.board.view)
         self.notice, self.pages = plain_label(wrapped=True), QStackedWidget()
         self.overview, self.alarms, self.banner = Overview(), AlarmList(), Banner()
-        self.side, self.main = QSplitter(Qt.Orientation.Vertical), QSplitter()
+        self.main = Split(self.overview, self.alarms, self.board, memory)
         self.menus: dict[str, QMenu] = {}
         self.tasks = Tasks(self.board, self.attachment, self.tell)
         self.toolbar = QToolBar("Commands")
@@ -96,9 +97,7 @@ class Window(QMainWindow):
 
     def arrange(self) -> None:
         """Give each part its usual share."""
-        width = self.overview.sizeHint().width()
-        self.main.setSizes([width, max(width, self.width() - width)])
-        self.side.setSizes([6500, 3500])
+        self.main.arrange()
         self.board.arrange()
 
     def offer(self) -> None:
@@ -120,10 +119,6 @@ class Window(QMainWindow):
         if self.board.past:  # otherwise the panes may never have been laid out
             for name, splitter in self.board.splitters.items():
                 self._memory.setValue(name, splitter.saveState())
-        if self.overview.isVisible():
-            self._memory.setValue("streams", self.main.saveState())
-            if self.alarms.isVisible():
-                self._memory.setValue("alarms", self.side.saveState())
         self._memory.setValue("order", self.overview.order)
         self._memory.sync()
         self.tasks.close()
@@ -138,13 +133,6 @@ class Window(QMainWindow):
         bars = self.toolbar, self.settings, self.levels
         for part in (self.notice, self.banner, self.board.message, self.chooser, self.health, *bars):
             part.setStyleSheet(STYLE)
-        self.side.addWidget(self.overview)
-        self.side.addWidget(self.alarms)
-        self.main.addWidget(self.side)
-        self.main.addWidget(self.board)
-        self.main.setStretchFactor(1, 1)
-        self.main.setCollapsible(1, False)
-        self.main.setFocusProxy(self.board)
         self.pages.addWidget(self.main)
         self.pages.addWidget(self.chooser)
         column = QVBoxLayout(central := QWidget())
@@ -164,10 +152,8 @@ class Window(QMainWindow):
     def _recall(self) -> None:
         room = self.screen().availableSize()
         self.resize((room * 0.85).expandedTo(QSize(1280, 800)).boundedTo(room))
-        self.arrange()
         self.overview.order = str(self._memory.value("order"))
-        splitters = self.board.splitters | {"streams": self.main, "alarms": self.side}
-        restorers = {name: splitter.restoreState for name, splitter in splitters.items()}
+        restorers = {name: splitter.restoreState for name, splitter in self.board.splitters.items()}
         for name, restore in (restorers | {"geometry": self.restoreGeometry}).items():
             if isinstance(state := self._memory.value(name), QByteArray):
                 restore(state)
@@ -230,7 +216,11 @@ class Window(QMainWindow):
         # Also if the only stream is not the one that was asked for.
         many = bool(roster and roster.rows and (len(roster.rows) > 1 or picked not in (None, *roster.rows)))
         alarmed = bool(roster and (roster.log or roster.ever_alarmed))
-        for part, shown in ((self.overview, many), (self.alarms, alarmed), (self.side, many or alarmed)):
+        for part, shown in (
+            (self.overview, many),
+            (self.alarms, alarmed),
+            (self.main.lists, many or alarmed),
+        ):
             part.setVisible(shown)
         self.banner.setVisible(alarmed)  # it stays, so that an alarm that comes and goes moves nothing
         self.menus[commands.STREAM_MENU].menuAction().setVisible(many)

@@ -49,6 +49,7 @@ def test_a_run_and_a_saved_run_are_drawn_with_no_qt(tscr, chirps_wav, tmp_path):
         ("run demo --plot run.jpg", "such as run.png"),
         ("run demo --plot chirps.wav/run.png", "give --plot another place"),
         ("view --plot run.png", "give the folder that --out made"),
+        ("view --stream a\x01", "a name in printable text"),
         ("view missing", "there is no saved run at missing"),
         ("view .", "give the whole folder that --out made"),
     ],

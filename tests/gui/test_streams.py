@@ -57,7 +57,8 @@ def watch(user, plant, name):
 def alarm_pixels(user):
     """The columns of the picture's lowest rows that have the alarms' colour."""
     bottom = user.place(0, user.view.low).y()
-    return np.flatnonzero(user.pixels(user.board.picture)[bottom - 3] == int(ALARM_COLOUR[1:], 16))
+    rows = user.pixels(user.board.picture)[bottom - 5 : bottom - 1]
+    return np.flatnonzero((rows == int(ALARM_COLOUR[1:], 16)).any(axis=0))
 
 
 def test_only_the_picked_stream_is_sent_and_nothing_of_it_stays_in_the_next(live):
@@ -214,7 +215,7 @@ def test_one_stream_has_no_overview_and_an_alarm_from_before_is_shown(live):
     user, plant = live(1)
     window = user.window
     watch(user, plant, "ch1")
-    assert not window.side.isVisible() and user.board.width() == window.width()
+    assert not window.main.lists.isVisible() and user.board.width() == window.width()
     assert not window.commands["Next stream"].isEnabled()
     plant.report("ch1", alarms=("hum",))
     user.reads(window.banner, "1 alarm raised  —  hum")
@@ -258,6 +259,6 @@ def test_a_saved_run_has_the_same_picker_and_alarms(open_window, tmp_path):
     user.press("Esc")
     user.press("PgDown")  # the damaged one
     user.reads(window.notice, "stream1/journal.jsonl")
-    user.press("PgUp")
-    user.until(lambda: set(user.scene.traces) == {9})
+    user.press("PgDown")
+    user.until(lambda: set(user.scene.traces) == {1})
     assert not len(alarm_pixels(user))

@@ -9,6 +9,7 @@ from tscr_stream.cli.window import WindowProcess
 from tscr_stream.curve import client_options
 from tscr_stream.endpoints import DEFAULT_ENDPOINT, peer
 from tscr_stream.errors import UserError
+from tscr_stream.text import printable
 
 if TYPE_CHECKING:
     from tscr_stream.saved.run import SavedStream
@@ -25,6 +26,8 @@ def show(
     """Show the window until it is closed, or draw a saved run."""
     console = show_notices()
     client_options(curve_secret, curve_server)  # a mistake in them is reported here
+    if stream is not None and stream != printable(stream):
+        raise UserError(f"no stream can be called {stream!r}: give --stream a name in printable text")
     saved = target is not None and os.path.exists(os.path.expanduser(target))
     if target and saved:
         from tscr_stream.display.excerpt import Excerpts, saved_streams

@@ -24,7 +24,7 @@ from tscr_stream.text import counted, printable
 _PIXELS, _DPI = (1600, 1000), 100
 _CELLS = 1400, 560  # about the pixels of the picture
 _LABELLED = 24  # modes
-_LANE, _LETTER = 20, 7.5  # pixels: the height of an alarm's bar with its name, and a letter of that
+_LANE, _LETTER = 23, 7.5  # pixels: the height of an alarm's bar with its name, and a letter of that
 _STYLE = {
     **dict.fromkeys(("figure.facecolor", "axes.facecolor", "savefig.facecolor"), traces.GROUND),
     **dict.fromkeys(
@@ -159,10 +159,12 @@ def _draw_alarms(axes: Any, scene: Scene, span: tuple[float, float], size: tuple
             free[lane] = left + (len(name) + 1) * letter
             look = {"size": 8, "color": ALARM_COLOUR, "va": "bottom", "transform": tall}
             ground = {"facecolor": traces.GROUND, "alpha": 0.7, "linewidth": 0, "pad": 0}
-            axes.text(left, (lane + 0.3) * lane_height, name, bbox=ground, **look)
+            axes.text(left, (lane + 0.4) * lane_height, name, bbox=ground, zorder=1.5, **look)
     for lane, spans in bars.items():
-        place = (lane + 0.05) * lane_height, 0.18 * lane_height
-        axes.broken_barh(spans, place, color=ALARM_COLOUR, transform=tall, zorder=3)
+        place = (lane + 0.05) * lane_height, 0.3 * lane_height
+        axes.broken_barh(spans, place, color=ALARM_COLOUR, transform=tall, zorder=1)
+        hatching = {"hatch": "xxxx", "facecolor": "none", "edgecolor": traces.GROUND, "linewidth": 0}
+        axes.broken_barh(spans, place, transform=tall, zorder=1, **hatching)  # or it would pass for a ridge
 
 
 def _draw_lines(axes: Any, points: Floats, values: Floats, colour: str) -> None:
