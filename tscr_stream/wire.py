@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from typing import Any, cast
 from urllib.parse import quote
 
@@ -61,6 +62,7 @@ class Message:
     missed: int = 0
 
 
+@lru_cache(2**16)
 def topic(kind: str, stream: str | None = None) -> bytes:
     """The topic of one stream's messages of a kind, or the prefix of every stream's."""
     if stream is None:

@@ -75,7 +75,7 @@ def test_a_busy_port_is_an_error_only_if_it_was_asked_for(invoke, sockets, monke
     busy = bind(sockets(zmq.PUB), ANY_LOCAL_PORT)
     assert f"{busy} is in use" in invoke(f"run chirps.wav --publish {busy}").stderr
     monkeypatch.setattr(running, "DEFAULT_ENDPOINT", busy)
-    publisher = running._publisher(Settings(source="demo"), None, needed=False)
+    publisher = running._publisher(Settings(source="demo"), None, 1, needed=False)
     publisher.close()
     assert publisher.endpoint != busy
     assert "another port is taken" in caplog.text

@@ -20,6 +20,7 @@ from tscr_stream import wire
 from tscr_stream.cli.job import COMPILING, Job
 from tscr_stream.cli.process import StopRequest
 from tscr_stream.cli.window import WindowProcess, fall_back
+from tscr_stream.cli.work import OneStream
 from tscr_stream.control import Channel, Note
 from tscr_stream.endpoints import reachable
 from tscr_stream.errors import UserError
@@ -88,7 +89,8 @@ class Desk:
     def await_listener(self, publisher: Publisher) -> None:
         """Wait until the window listens, so that it misses nothing."""
         assert self._job
-        topics = [wire.topic(kind, self._job.pipeline.stream.name) for kind in ("spectrum", "health")]
+        topics = [wire.topic(kind, next(iter(self._job.work.streams))) for kind in ("spectrum", "health")]
+        self._tell()
         deadline = time.monotonic() + _WINDOW_SECONDS
         try:
             self._window.wait(
@@ -146,8 +148,8 @@ class Desk:
                 "phase": self._phase,
                 "endpoint": self._endpoint,
                 "key": job.settings.curve_secret,  # the file holds both keys, and a publisher lets in its own
-                "waiting": f"{COMPILING}, and waiting for {job.settings.source}",
-                "sensitivity": job.settings.sensitivity,
+                "waiting": f"{COMPILING}, and waiting for {job.settings.source or 'the sources'}",
+                "streams": {name: own.sensitivity for name, own in job.work.streams.items()},
                 "recording": job.recording.folder and str(job.recording.folder),
             }
             if status != self._told:
@@ -197,14 +199,17 @@ class Desk:
 
     def _change(self, changes: Note) -> None:
         job = self._current()
-        settings = load_settings(job.settings.as_given() | changes)
+        work, name = job.work, changes.pop("stream", None)
+        if job.settings.many and name not in work.streams:
+            raise UserError("pick the stream whose settings are to change")
+        settings = load_settings(work.streams.get(name, job.settings).as_given() | changes)
         if "band" in changes and settings.band and settings.band[0] < 0:  # then it would pass for offsets
-            low, high = (edge - job.source.info.center for edge in settings.band)
+            low, high = (edge - work.center(name) for edge in settings.band)
             settings = settings.model_copy(update={"band": (low, high)})
-        again = not job.source.info.piped and not job.settings.raw
+        again = isinstance(work, OneStream) and not work.source.info.piped and not job.settings.raw
         if self._phase == "running":
             try:
-                job.change(settings)
+                work.change(name, settings)
                 return
             except RateTooLowError:
                 if not again or job.recording.folder or job.settings.plot:
@@ -220,7 +225,7 @@ class Desk:
         elif self._phase != "running":
             raise UserError("there is nothing to record, as no source is running: open one")
         else:
-            job.recording.start(folder, job.settings, vital=False)
+            job.recording.start(folder, job.settings, job.work.streams, vital=False)
 
     def _save(self, name: str) -> None:
         text = config_text(self._current().settings)

@@ -1,4 +1,4 @@
-"""One run: a pipeline and its outputs, put together."""
+"""One run: its streams and its outputs, put together."""
 
 import logging
 import os
@@ -9,22 +9,19 @@ from typing import Protocol
 from rich.console import Console
 
 from tscr_stream.cli.process import StopRequest, show_summary
+from tscr_stream.cli.work import ManyStreams, OneStream
 from tscr_stream.curve import ServerKeys, server_keys
 from tscr_stream.display.figure import plot_path
 from tscr_stream.endpoints import ANY_LOCAL_PORT, DEFAULT_ENDPOINT, AddressInUseError
 from tscr_stream.errors import UserError
-from tscr_stream.runtime.pipeline import Pipeline
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.base import Sink
 from tscr_stream.sinks.event_log import EventLog
-from tscr_stream.sinks.plot import Plot
 from tscr_stream.sinks.publisher import Publisher
 from tscr_stream.sinks.raw_mode import RawMode, open_outlet
 from tscr_stream.sinks.recording import Recording
 from tscr_stream.sinks.saved_run import check_unused
-from tscr_stream.sinks.terminal import TerminalView
 from tscr_stream.sources.base import SourceInfo
-from tscr_stream.sources.opening import open_source
 
 COMPILING = "Preparing the kernels (the first start compiles them, which can take a minute)"
 
@@ -50,27 +47,34 @@ class Job:
     """Checks all that it can when made, and runs once."""
 
     def __init__(self, settings: Settings) -> None:
-        _check_outputs(settings)
-        self.settings = settings
+        _check_settings(settings)
         self._keys = server_keys(settings.curve_secret, settings.curve_allow)
-        self.source = open_source(settings)
-        self.pipeline = Pipeline(self.source, settings)
         self.recording = Recording()
+        self.work = (ManyStreams if settings.many else OneStream)(settings, self.recording)
         if settings.out:
             check_unused(Path(os.path.expanduser(settings.out)))
         self._plot = plot_path(settings.plot) if settings.plot else None
 
+    @property
+    def settings(self) -> Settings:
+        return self.work.settings
+
     def run(self, console: Console, stop: StopRequest, watcher: Watcher | None = None) -> None:
-        """Run until the source ends, the watcher has had enough, or a signal comes."""
-        settings, pipeline, raw = self.settings, self.pipeline, None
+        """Run until the sources end, the watcher has had enough, or a signal comes."""
+        settings, work, raw = self.settings, self.work, None
 
         def should_stop() -> bool:
             return stop() or bool(watcher and watcher.wants_stop()) or bool(raw and raw.unwanted)
 
+        def wants(name: str) -> list[str]:
+            drawn = ["mode", "input"] if self._plot else []
+            return [*drawn, *self.recording.wants, *(publisher.wants(name) if publisher else ())]
+
         with ExitStack() as last, ExitStack() as outputs:
+            outputs.callback(work.close)
             sinks: list[Sink] = []
             # Bound before compiling, which gives waiting subscribers the time to connect.
-            if publisher := _publisher(settings, self._keys, needed=watcher is not None):
+            if publisher := _publisher(settings, self._keys, work.count, needed=watcher is not None):
                 sinks.append(outputs.enter_context(closing(publisher)))
                 if watcher:
                     watcher.announce(publisher)
@@ -79,47 +83,50 @@ class Job:
 
                 sinks.append(metrics := outputs.enter_context(closing(Metrics(settings.metrics))))
             with stop.abandoning():
-                if raw := _raw_mode(settings, self.source.info, stop):
+                if isinstance(work, OneStream) and (raw := _raw_mode(settings, work.source.info, stop)):
                     outputs.enter_context(closing(raw))
                 with ExitStack() as shown:
                     if console.is_terminal:
                         shown.enter_context(console.status(COMPILING))
                     else:
                         _log.info(COMPILING)
-                    pipeline.compile(should_stop)
+                    work.engine.compile(should_stop)
             if watcher and publisher and not should_stop():
                 watcher.await_listener(publisher)
             if should_stop():
-                self.source.close()
                 return
-            if settings.metrics:
-                metrics.expect(pipeline.stream.name, settings.alarms)
-            sinks.append(outputs.enter_context(closing(EventLog(gaps=settings.log == "json"))))
+            plot = work.plot(self._plot) if self._plot else None
+            for name, own in work.streams.items() if settings.metrics else ():
+                metrics.expect(name, own.alarms)
+            sinks.append(
+                outputs.enter_context(closing(EventLog(gaps=settings.many or settings.log == "json")))
+            )
             sinks.append(outputs.enter_context(closing(self.recording)))
             if settings.out:
-                self.recording.start(settings.out, settings, vital=True)
-            if self._plot:  # drawn last, so that no other output waits for it
-                sinks.append(last.enter_context(closing(Plot(self._plot, pipeline.stream))))
-            view = TerminalView(console, pipeline.stream, pipeline.capture.total)
-            sinks += [outputs.enter_context(closing(view)), *([raw] if raw else [])]
-            state = pipeline.run(sinks, should_stop, watcher.serve if watcher else lambda: None)
+                self.recording.start(settings.out, settings, work.streams, vital=True)
+            if plot:  # drawn last, so that no other output waits for it
+                sinks.append(last.enter_context(closing(plot)))
+            sinks += [outputs.enter_context(closing(work.view(console))), *([raw] if raw else [])]
+            work.want(wants)
+            state = work.engine.run(sinks, should_stop, watcher.serve if watcher else lambda: None)
 
-        show_summary(view.summary(), stderr=settings.raw == "-")
-        if state == "stopped" and pipeline.capture.total:
+        show_summary(work.summary(), stderr=settings.raw == "-")
+        if state == "stopped" and work.has_end:
             _log.info("stopped before the end of the input")
-
-    def change(self, settings: Settings) -> None:
-        """Go on with another band, latency or sensitivity."""
-        start = self.pipeline.change(settings)
-        self.settings = settings
-        self.recording.note_change(self.pipeline.stream, start, settings)
+        work.check()
 
 
-def _check_outputs(settings: Settings) -> None:
+def _check_settings(settings: Settings) -> None:
     if settings.save_input and not settings.out:
         raise UserError("--save-input needs a folder to save in: give --out DIR")
     if settings.raw_mode is not None and not settings.raw:
         raise UserError("--raw-mode needs somewhere to send the mode: give --raw -, speaker or an endpoint")
+    if settings.raw and settings.many:
+        raise UserError("--raw is for a single stream with no workers: subscribe to a stream's modes instead")
+    if settings.hub and not settings.cluster:
+        raise UserError("--hub is where a cluster's workers connect: give --cluster too, or leave it out")
+    if settings.workers and settings.cluster:
+        raise UserError("--workers counts processes on this machine: with --cluster, leave it out")
 
 
 def _raw_mode(settings: Settings, info: SourceInfo, stop: StopRequest) -> RawMode | None:
@@ -130,15 +137,17 @@ def _raw_mode(settings: Settings, info: SourceInfo, stop: StopRequest) -> RawMod
     return RawMode(outlet, choice, live=info.live, should_stop=stop)
 
 
-def _publisher(settings: Settings, keys: ServerKeys | None, *, needed: bool) -> Publisher | None:
+def _publisher(
+    settings: Settings, keys: ServerKeys | None, streams: int, *, needed: bool
+) -> Publisher | None:
     if settings.publish and settings.publish.lower() == "off":
-        return Publisher(ANY_LOCAL_PORT, keys) if needed else None
+        return Publisher(ANY_LOCAL_PORT, keys, streams) if needed else None
     try:
-        publisher = Publisher(settings.publish or DEFAULT_ENDPOINT, keys)
+        publisher = Publisher(settings.publish or DEFAULT_ENDPOINT, keys, streams)
     except AddressInUseError:
         if settings.publish:
             raise
         _log.warning("%s is in use, so another port is taken", DEFAULT_ENDPOINT)
-        publisher = Publisher(ANY_LOCAL_PORT, keys)
+        publisher = Publisher(ANY_LOCAL_PORT, keys, streams)
     _log.info("publishing on %s", publisher.endpoint)
     return publisher

@@ -17,7 +17,7 @@ def run_pipeline(
     show_notices(flags.get("log"))  # for a mistake in reading the config
     values, job = gather(flags, config), None
     console = show_notices(values.get("log"))
-    if "source" in values or values.get("gui") is not True:
+    if "source" in values or values.get("streams") or values.get("gui") is not True:
         job = Job(load_settings(flags, config))
     else:  # the window offers sources, but a mistake in the rest is reported now
         load_settings({**flags, "source": "demo"}, config)

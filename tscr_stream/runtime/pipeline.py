@@ -42,6 +42,7 @@ class Pipeline:
         self._source, self._settings = source, settings
         self._turn, self._resume = turn, resume or Resume()
         self._sinks: Sequence[Sink] = ()
+        self.started = False
         self._load = 0.0
         self._busy_seconds = 0.0
         self._busy_samples = 0
@@ -80,7 +81,7 @@ class Pipeline:
         """
         if not self._listen(should_stop):
             return "stopped"
-        self._sinks = sinks
+        self._sinks, self.started = sinks, True
         try:
             self._report("waiting")
             with self.capture:

@@ -91,6 +91,14 @@ class Settings(BaseModel):
         """Whether the streams run in workers, as opposed to one in the process that was started."""
         return bool(self.streams or self.every_channel or self.cluster or self.workers)
 
+    def of_the_run(self) -> "Settings":
+        """Without those of a stream."""
+        return Settings().model_copy(update={name: getattr(self, name) for name in OF_THE_RUN})
+
+    def of_the_stream(self) -> "Settings":
+        """Without those of the run."""
+        return self.model_copy(update={name: Settings.model_fields[name].default for name in OF_THE_RUN})
+
     def as_given(self) -> dict[str, Any]:
         """The values that are not the defaults, as a config file would have them."""
         return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)

@@ -3,6 +3,7 @@
 import logging
 import uuid
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import cast
 
@@ -13,10 +14,11 @@ from tscr_stream.curve import ServerKeys
 from tscr_stream.display.spectrogram import Follower
 from tscr_stream.endpoints import Socket, bind
 from tscr_stream.events import Event, Health, Input, Stream
-from tscr_stream.mode import Mode, Ridge, ridge_of
-from tscr_stream.sinks.splitting import split, split_piece
+from tscr_stream.mode import Mode
+from tscr_stream.sinks.splitting import ridges, split
 
 QUEUED_MESSAGES = 2000  # per subscriber; beyond this it misses messages, and `seq` shows it
+QUEUED_PER_STREAM = 40  # if that is more, since they may all deliver at once
 
 _LONGEST_SUBSCRIPTION = 2**12
 _REFUSALS_SHOWN = 10
@@ -28,7 +30,7 @@ _log = logging.getLogger(__name__)
 class Publisher:
     """A PUB socket that never waits, and encodes nothing that nobody has asked for."""
 
-    def __init__(self, endpoint: str, keys: ServerKeys | None = None) -> None:
+    def __init__(self, endpoint: str, keys: ServerKeys | None = None, streams: int = 1) -> None:
         with ExitStack() as opened:
             context = zmq.Context()
             opened.callback(context.term)
@@ -36,7 +38,7 @@ class Publisher:
                 _guard(context, keys, opened)
             # XPUB is a PUB that shows its subscriptions.
             self._socket: Socket = opened.enter_context(context.socket(zmq.XPUB))
-            self._socket.setsockopt(zmq.SNDHWM, QUEUED_MESSAGES)
+            self._socket.setsockopt(zmq.SNDHWM, max(QUEUED_MESSAGES, QUEUED_PER_STREAM * streams))
             self._socket.setsockopt(zmq.MAXMSGSIZE, _LONGEST_SUBSCRIPTION)
             # Connections copy this at `bind`. Set later, a subscriber that leaves can hang `close` for ever.
             self._socket.setsockopt(zmq.LINGER, _LINGER_MS)
@@ -63,19 +65,24 @@ class Publisher:
                 self._prefixes.discard(change[1:])
         return any(topic.startswith(prefix) for prefix in self._prefixes)
 
+    def wants(self, name: str) -> list[str]:
+        """Those of the bulky kinds of event that its subscribers need of a stream."""
+        needs = {"mode": "mode", "ridge": "ridge", "residual": "residual", "spectrum": "input"}
+        return [event for kind, event in needs.items() if self.wanted(wire.topic(kind, name))]
+
     def write(self, stream: Stream, event: Event) -> None:
         if isinstance(event, Input):
             self._draw(stream, event)
             return
         self._send(stream, list(split(event)))
         if isinstance(event, Mode):
-            self._send(stream, [ridge_of(part) for part in split_piece(event, len(event.samples))])
+            self._send(stream, ridges(event))
 
     def close(self) -> None:
         with self._opened:
             self._socket.send_multipart(wire.encode_done(self._run, self._sent))
 
-    def _send(self, stream: Stream, parts: list[Event] | list[Ridge]) -> None:
+    def _send(self, stream: Stream, parts: Sequence[Event]) -> None:
         if not parts:
             return
         kind, sent = wire.KINDS[type(parts[0])], self._sent[stream.name]

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,13 +24,19 @@ class Recording:
     def __init__(self) -> None:
         self.folder: Path | None = None
         self._run: SavedRun | None = None
-        self._vital = False
+        self._vital = self._save_input = False
 
-    def start(self, folder: str, settings: Settings, *, vital: bool) -> None:
+    @property
+    def wants(self) -> list[str]:
+        """Those of the bulky kinds of event that it has a use for now."""
+        return ["mode", "residual", *["input"] * self._save_input] if self._run else []
+
+    def start(self, folder: str, settings: Settings, names: Iterable[str] = (), *, vital: bool) -> None:
         """A failure later ends the run if the saving is `vital`, and otherwise only the saving."""
         self.stop()
+        self._save_input = settings.save_input
         path = Path(os.path.expanduser(folder))
-        self._run, self.folder, self._vital = SavedRun(path, settings), path, vital
+        self._run, self.folder, self._vital = SavedRun(path, settings, names), path, vital
 
     def stop(self) -> None:
         """Finish saving, and leave the run going."""

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -20,6 +20,7 @@ from tscr_stream.sinks.stream_files import StreamFiles
 
 MOST_HELD = 2**23  # bytes of a stream that wait in memory for its next health report
 
+_RECORD_SECONDS = 0.4  # between rewrites of run.json, when many streams report
 _SMALL_RECORD = 2**16  # bytes; a larger run.json is rewritten less often, at this pace:
 _RECORD_BYTES_PER_SECOND = 2**18
 
@@ -34,9 +35,13 @@ def check_unused(folder: Path) -> None:
 
 
 class SavedRun:
-    """Writes at every health report, and holds no file open in between. It may join a run at any point."""
+    """Writes at every health report, and holds no file open in between. It may join a run at any point.
 
-    def __init__(self, folder: Path, settings: Settings) -> None:
+    Streams are listed in the order of `names`, and then in that in which they come.
+    """
+
+    def __init__(self, folder: Path, settings: Settings, names: Iterable[str] = ()) -> None:
+        self._numbers = {name: number for number, name in enumerate(names, 1)}
         self._folder, self._save_input = folder, settings.save_input
         self._streams: dict[str, StreamFiles] = {}
         self._record: dict[str, object] = {
@@ -60,9 +65,12 @@ class SavedRun:
         with self._explained():
             if not (files := self._streams.get(stream.name)):
                 # Folders are numbered, so that no name that a user chose becomes a path.
-                folder = self._folder / f"stream{len(self._streams) + 1}"
+                folder = (
+                    self._folder / f"stream{self._numbers.setdefault(stream.name, len(self._numbers) + 1)}"
+                )
                 files = self._streams[stream.name] = StreamFiles(folder, stream, save_input=self._save_input)
-                self._write_record()
+                if len(self._streams) == 1:
+                    self._write_record()
             files.write(stream, event)
             if isinstance(event, Health) or files.held > MOST_HELD:
                 files.flush()
@@ -96,7 +104,7 @@ class SavedRun:
         self._write_record()
 
     def _write_record(self) -> None:
-        streams = self._streams.values()
+        streams = [self._streams[name] for name in self._numbers if name in self._streams]
         gaps = [{"stream": files.entry["name"]} | asdict(gap) for files in streams for gap in files.gaps]
         record = self._record | {"streams": [files.entry for files in streams], "gaps": gaps}
         record["changes"] = self._changes
@@ -105,15 +113,18 @@ class SavedRun:
         text = json.dumps(record, indent=indent, allow_nan=False, default=int) + "\n"
         disk.replace(self._folder / RECORD, text)
         self._written = text
-        self._record_due = time.monotonic() + max(0, len(text) - _SMALL_RECORD) / _RECORD_BYTES_PER_SECOND
+        wait = max(
+            _RECORD_SECONDS * (len(streams) > 1), (len(text) - _SMALL_RECORD) / _RECORD_BYTES_PER_SECOND
+        )
+        self._record_due = time.monotonic() + wait
 
     def _give_up(self) -> None:
         self._broken = True
         try:
             self._conclude()
         except OSError:  # no room for a new run.json, but there is for a word as long as the old one
-            for state in re.finditer(r'"state": ("running"|"waiting")', self._written):
-                disk.patch(self._folder / RECORD, state.start(1), b'"failed" ')
+            for state in re.finditer(r'"state": ("running"|"waiting"|"restarting")', self._written):
+                disk.patch(self._folder / RECORD, state.start(1), b'"failed"'.ljust(len(state[1])))
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

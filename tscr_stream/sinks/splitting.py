@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tscr_stream.events import Event, Residual, Spectrum
-from tscr_stream.mode import Mode
+from tscr_stream.mode import Mode, Ridge, ridge_of
 
 MOST_BYTES = 2**16  # in the arrays of one message
 MOST_HOPS = 256  # each takes up to 110 bytes of the header
@@ -27,6 +27,11 @@ def split(event: Event) -> Iterator[Event]:
                 yield replace(event, start=event.start + at * event.hop, levels=event.levels[at : at + step])
         case _:
             yield event
+
+
+def ridges(piece: Mode) -> list[Ridge]:
+    """The piece at its hops, in parts."""
+    return [ridge_of(part) for part in split_piece(piece, len(piece.samples))]
 
 
 def split_piece(piece: Mode, most_samples: int) -> Iterator[Mode]:

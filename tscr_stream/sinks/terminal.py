@@ -104,7 +104,7 @@ class TerminalView:
         if not self._modes:
             hint = ". For weak or slow ones, try a narrower --band or a longer --latency" * bool(health.start)
             return Text(line + hint)
-        table = _new_table("mode", "from s", "to s", "lowest Hz", "highest Hz", "amplitude")
+        table = new_table("mode", "from s", "to s", "lowest Hz", "highest Hz", "amplitude")
         for tally in sorted(self._strongest, key=lambda tally: tally.id):
             table.add_row(
                 str(tally.id),
@@ -134,7 +134,7 @@ class TerminalView:
         stream, health = self._stream, self._health
         alive = list(self._alive.values())
         shown = heapq.nlargest(max(1, self._console.height - 6), alive, key=lambda tally: tally.amplitude)
-        table = _new_table("mode", "Hz", "Hz/s", "amplitude", "SNR dB", "age s", "")
+        table = new_table("mode", "Hz", "Hz/s", "amplitude", "SNR dB", "age s", "")
         for tally in sorted(shown, key=lambda tally: tally.id):
             table.add_row(
                 str(tally.id),
@@ -154,7 +154,7 @@ class TerminalView:
         return Group(Text(status), table, *bar)
 
 
-def _new_table(*headings: str) -> Table:
+def new_table(*headings: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for heading in headings:
         table.add_column(heading, justify="right")

@@ -13,7 +13,7 @@ from tscr_stream.text import counted
 
 BLOCK = 2**16  # samples read from a file at a time
 
-_SOURCE_SETTINGS = (
+SOURCE_SETTINGS = (
     *("rate", "format", "channels", "iq", "center", "channel"),
     *("time_column", "time_unit", "decimal", "key", "gain", "ppm"),
 )
@@ -168,7 +168,7 @@ class Channels:
 
 def refuse_others(settings: Settings, *used: str) -> None:
     """Reject every setting about the source but those that it uses."""
-    refuse(settings, *(name for name in _SOURCE_SETTINGS if name not in used))
+    refuse(settings, *(name for name in SOURCE_SETTINGS if name not in used))
 
 
 def refuse(settings: Settings, *names: str) -> None:

@@ -1,0 +1,36 @@
+"""A worker process: a thread for each ticket on standard input, until that is closed."""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+
+from tscr_stream.fleet.task import run_stream
+
+_LEAVING_SECONDS = 10
+
+
+def main() -> None:
+    leaving = threading.Event()
+    # A service manager signals every process of a run, and the streams must still flush.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threads: list[threading.Thread] = []
+    try:
+        for line in sys.stdin:
+            threads = [thread for thread in threads if thread.is_alive()]
+            threads.append(threading.Thread(target=run_stream, args=[*json.loads(line), leaving.is_set]))
+            threads[-1].start()
+    except SystemExit:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        leaving.set()
+        deadline = time.monotonic() + _LEAVING_SECONDS
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(max(0.0, deadline - time.monotonic()))
+    os._exit(0)  # the hub has gone or has had all that it will get
+
+
+if __name__ == "__main__":
+    main()

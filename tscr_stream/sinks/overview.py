@@ -1,0 +1,104 @@
+"""For many streams, the live table with a row for each, and the summary at the end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.text import Text
+
+from tscr_stream.events import Birth, Event, Gap, Health, State, Stream
+from tscr_stream.sinks.terminal import new_table
+from tscr_stream.text import counted
+
+SUMMARY_ROWS = 100
+
+_NO_NEWS = Health(start=0, state="waiting", modes=0, lost=0, backlog=0.0, load=0.0)
+
+
+@dataclass(slots=True)
+class _Row:
+    name: str
+    health: Health = _NO_NEWS
+    seconds: float = 0.0
+    births: int = 0
+    gaps: int = 0
+
+    @property
+    def trouble(self) -> tuple[bool, ...]:
+        health = self.health
+        down = health.state in ("failed", "restarting")
+        return (
+            down,
+            bool(health.alarms),
+            health.shedding != "none",
+            bool(health.lost),
+            health.state != "finished",
+        )
+
+
+class Overview:
+    """`lengths` has each stream's seconds, if known. Where not all fit, those in trouble are shown."""
+
+    def __init__(self, console: Console, lengths: Mapping[str, float | None]) -> None:
+        self._console = console
+        self._rows = {name: _Row(name) for name in lengths}
+        self._total = sum(length or 0 for length in lengths.values()) * all(lengths.values())
+        self._live = Live(console=console, get_renderable=self._table, transient=True, refresh_per_second=2)
+        if console.is_terminal:
+            self._live.start()
+
+    def write(self, stream: Stream, event: Event) -> None:
+        row = self._rows[stream.name]
+        match event:
+            case Health():
+                row.health, row.seconds = event, event.start / stream.rate
+            case Birth():
+                row.births += 1
+            case Gap():
+                row.gaps += 1
+
+    def close(self) -> None:
+        self._live.stop()
+
+    def summary(self, states: Mapping[str, State]) -> RenderableType:
+        """`states` says how each ended, which one that never started could not report."""
+        for name, row in self._rows.items():
+            row.health = replace(row.health, state=states[name])
+        births = sum(row.births for row in self._rows.values())
+        line = f"{counted(len(self._rows), 'stream')}: {counted(births, 'mode')}"
+        if len(self._rows) > SUMMARY_ROWS:
+            line += f". These are {SUMMARY_ROWS} of them, with any in trouble; --out DIR saves all"
+        table = new_table("stream", "state", "seconds", "modes", "lost", "gaps", "restarts")
+        for row in self._shown(SUMMARY_ROWS):
+            counts = (row.births, row.health.lost, row.gaps, row.health.restarts)
+            table.add_row(Text(row.name), row.health.state, f"{row.seconds:.6g}", *(f"{n:,}" for n in counts))
+        return Group(Text(line), table)
+
+    def _shown(self, most: int) -> list[_Row]:
+        worst = sorted(self._rows.values(), key=lambda row: row.trouble, reverse=True)
+        names = {row.name for row in worst[:most]}
+        return [row for row in self._rows.values() if row.name in names]
+
+    def _table(self) -> RenderableType:
+        rows = self._rows.values()
+        table = new_table("stream", "state", "seconds", "modes", "load", "lost", "restarts", "alarms")
+        for row in self._shown(max(1, self._console.height - 6)):
+            health = row.health
+            table.add_row(
+                Text(row.name, no_wrap=True),
+                "shedding" if health.shedding != "none" else health.state,
+                f"{row.seconds:.1f}",
+                str(health.modes),
+                f"{health.load:.1%}",
+                f"{health.lost:,}",
+                str(health.restarts),
+                Text(", ".join(health.alarms), "yellow", no_wrap=True),
+            )
+        running = sum(row.health.state == "running" for row in rows)
+        status = f"{running:,} of {counted(len(rows), 'stream')} running"
+        status += f"  modes {sum(row.health.modes for row in rows):,}"
+        status += f"  alarms {sum(len(row.health.alarms) for row in rows):,}"
+        bar = [ProgressBar(self._total, sum(row.seconds for row in rows), width=60)] if self._total else []
+        return Group(Text(status), table, *bar)
