@@ -156,14 +156,14 @@ def qt_problem(x11=False):
 class Command:
     """A running `tscr`, or another Python program, in a process group of its own."""
 
-    def __init__(self, arguments, *, folder, env=None, program=("-m", "tscr_stream"), piped=False):
+    def __init__(self, arguments, *, folder, env=None, program=("-m", "tscr_stream"), piped=False, under=()):
         hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM", "FORCE_COLOR")
         base = {name: value for name, value in os.environ.items() if name not in hidden}
         self._logs = Path(tempfile.mkdtemp(dir=folder, prefix="logs"))
         base["XDG_CONFIG_HOME"] = str(self._logs)  # where a window remembers its layout
         with (self._logs / "out").open("wb") as out, (self._logs / "err").open("wb") as err:
             self.process = subprocess.Popen(
-                [sys.executable, *program, *map(str, arguments)],
+                [*under, sys.executable, *program, *map(str, arguments)],
                 cwd=folder,
                 env=base | (env or {}),
                 stdin=subprocess.PIPE if piped else subprocess.DEVNULL,

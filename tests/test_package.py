@@ -14,7 +14,7 @@ SERVER = {
     "pyqtgraph": "import PySide6",
     "sounddevice": "raise OSError('PortAudio library not found')",
 }
-LAYERS = [["cli"], ["runtime"], ["sources", "sinks"], ["separation"], ["operator"], []]
+LAYERS = [["cli"], ["fleet"], ["runtime"], ["sources", "sinks"], ["separation"], ["operator"], []]
 
 KERNELS_ADDED_BY_A_RUN = """
 import gc, sys

@@ -73,7 +73,7 @@ class Cluster:
             return distributed.Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise UserError(
-                f"there is no Dask scheduler at {self._address} ({error}): check the address, and that it runs"
+                f"no Dask scheduler answers at {self._address} ({error}): check the address, and that it runs"
             ) from None
 
     def _check(self, streams: int) -> int:

@@ -101,6 +101,7 @@ class Capture:
     def write(self, samples: NDArray[Any]) -> None:
         self._set_epoch(len(samples))
         samples = samples[: self._limit - self._offered]
+        self._announce(len(samples))
         self._watch.look(samples)
         if self._live:
             self.ring.write(samples)
@@ -113,6 +114,7 @@ class Capture:
     def lose(self, count: int, reason: str) -> None:
         self._set_epoch(count)
         count = min(count, self._limit - self._offered)
+        self._announce(count)
         if reason == REASON:  # a file that is played goes on at once
             self._began = time.monotonic() - count / self.rate
         self._watch.skip(count)
@@ -137,9 +139,12 @@ class Capture:
                 return
             self.ring.write_all(part)
 
+    def _announce(self, count: int) -> None:
+        # Before the ring has them, so that no result is ever ahead of `progress`.
+        self.progress = (self._offered + count, time.monotonic())
+
     def _advance(self, count: int) -> None:
         self._offered += count
-        self.progress = (self._offered, time.monotonic())
         if self._offered >= self._limit:
             self.stop()
 
