@@ -2,7 +2,7 @@ import pytest
 
 from tests.support import ROOT
 from tscr_stream.errors import UserError
-from tscr_stream.settings import LONGEST_CONFIG, Settings, load_settings
+from tscr_stream.settings import LONGEST_CONFIG, MOST_STREAMS, Settings, config_text, load_settings
 
 CONFIG = 'version = 1\nsource = "mic"\nname = "pompe é"\nband = [-200, "8k"]\nmax_modes = 4\niq = true\n'
 EXPECTED = Settings(source="mic", name="pompe é", band=(-200, 8000), max_modes=4, iq=True)
@@ -85,6 +85,109 @@ def test_a_name_stays_text(name):
 def test_mistakes_in_a_config_are_named(tmp_path, line, message):
     with pytest.raises(UserError, match=f"config.toml.*{message}"):
         load(tmp_path, line, "cp1252", source="mic")
+
+
+PLANT = """
+band = [20, 600]
+latency = 1
+out = "run"
+[[streams]]
+source = "a.wav"
+latency = 2
+[[streams.alarms]]
+name = "=1+1 é"
+when = "chirp_rate"
+above = "1.5k"
+clear_after = 0
+[[streams]]
+source = "b.wav"
+[[alarms]]
+name = "stopped"
+when = "missing"
+for = 2
+"""
+RULE = '[[alarms]]\nname = "x"\n'
+STREAM = '[[streams]]\nsource = "a"\n'
+
+
+def test_a_stream_has_the_shared_settings_then_its_own_then_the_flags(tmp_path):
+    settings = load(tmp_path, PLANT, band=(30, 300))
+    first, second = settings.streams
+    assert (first.latency, second.latency, first.band, second.band) == (2, 1, (30, 300), (30, 300))
+    assert (settings.out, first.out) == ("run", None)
+    assert [(rule.name, rule.above, rule.hold, rule.clear_after) for rule in first.alarms] == [
+        ("=1+1 é", 1500, 0, 0),
+        ("stopped", None, 2, None),
+    ]
+    assert second.alarms == first.alarms[1:]
+    assert load(tmp_path, config_text(settings)).streams == settings.streams
+
+
+def test_tables_however_they_were_typed(tmp_path):
+    typed = PLANT.replace("[[streams.alarms]]", "\t[[Streams.Alarms]]").replace("chirp_rate", "Chirp rate")
+    typed = typed.replace("clear_after", "Clear-After").replace("[[alarms]]", "[alarms]")
+    assert load(tmp_path, typed.replace("\n", "\r\n"), "utf-16") == load(tmp_path, PLANT)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("", "it has no when"),
+        ('when = "loud"', "when should be 'appears', 'missing', 'level', 'frequency' or 'chirp_rate'"),
+        ('when = "level"', "it has no limit: add a line above = or below =, in dB"),
+        ('when = "level"; above = "-30 dB"', "above must be a number .* not '-30 dB'"),
+        ('when = "level"; above = nan', "above must be a number"),
+        ('when = "level"; above = 1; below = 2', "every value is above 1 or below 2"),
+        ('when = "level"; above = 2; below = 0; hysteresis = 1', "it could never clear"),
+        ('when = "level"; abov = 2', "did you mean above"),
+        ('when = "appears"; above = 1', "above does not apply"),
+        ('when = "appears"; hysteresis = 1', "hysteresis moves the edges of a band"),
+        ('when = "appears"; band = [5, 1]', "band must go from low to high"),
+        ('when = "appears"; for = -1', "for should be greater than or equal to 0, not -1"),
+        ('when = "appears"; duration = 1', "write for = SECONDS"),
+        ('when = "appears"; latency = 1', "put it above the alarms"),
+        ('when = "appears"; stream = "a"', r"write \[\[streams.alarms\]\]"),
+        ('when = "missing"; band = [1, 3]; hysteresis = 1', "it could never clear"),
+        ('when = "frequency"; band = [30, 100]; above = 120', "no mode from 30 to 100 Hz is above 120"),
+        ('when = "frequency"; band = [30, 100]; above = 60; hysteresis = 30', "less than 30 Hz"),
+        ('when = "frequency"; band = [30, 100]; below = 60; hysteresis = 50', "less than 40 Hz"),
+    ],
+)
+def test_mistakes_in_a_rule_are_named(tmp_path, lines, message):
+    text = '[[alarms]]\nname = "good"\nwhen = "missing"\n' + RULE + lines.replace("; ", "\n")
+    with pytest.raises(UserError, match=f"config.toml: alarm 2: .*{message}"):
+        load(tmp_path, text, source="mic")
+    with pytest.raises(UserError, match=f"config.toml: stream 2: alarm 2: .*{message}"):
+        load(tmp_path, 2 * STREAM + text.replace("[[alarms]]", "[[streams.alarms]]"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (STREAM + "[[streams]]", "stream 2: it has no source"),
+        (STREAM + 'rate = "x"', "stream 1: rate must be a number"),
+        ('rate = "x"\n' + STREAM, "toml: rate must be a number"),
+        (STREAM + 'out = "x"', "stream 1: out is a setting of the whole run"),
+        (STREAM + "[[streams.streams]]", "stream 1: streams is a setting of the whole run"),
+        (STREAM + "version = 1", "stream 1: 'version' .* put it above the first table"),
+        (STREAM + 'when = "missing"', r"stream 1: 'when' .* under a line \[\[streams.alarms\]\]"),
+        ('name = "n"\n' + STREAM, "each has its own source and name"),
+        ('streams = ["a.wav"]', r"each under a line \[\[streams\]\]"),
+        ('[streams.pump]\nsource = "a"', r"each under a line \[\[streams\]\]"),
+        ('[alarms.whine]\nwhen = "appears"', r"each under a line \[\[alarms\]\]"),
+        (STREAM + '[streams.alarms.whine]\nwhen = "appears"', r"under a line \[\[streams.alarms\]\]"),
+        ('[[sources]]\nsource = "a"', r"write \[\[streams\]\]"),
+        (STREAM + '[[alarms]]\nwhen = "missing"', "toml: alarm 1: it has no name"),
+        (STREAM + '[[alarms]]\nname = "a\\nb"', "alarm 1: name = .* has an escape in it"),
+        (STREAM + 2 * (RULE + 'when = "missing"\n'), "two alarms are called 'x'"),
+        (STREAM + 257 * RULE, "a stream may have 256 alarms, not 257"),
+        (STREAM * (MOST_STREAMS + 1), "lists 4,097 streams"),
+    ],
+    ids=lambda value: value[-24:],
+)
+def test_mistakes_in_tables_are_named(tmp_path, text, message):
+    with pytest.raises(UserError, match=message):
+        load(tmp_path, text)
 
 
 def test_every_setting_is_a_flag_and_is_documented():

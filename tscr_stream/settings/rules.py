@@ -47,6 +47,11 @@ class Rule(BaseModel):
                     f"{how} mode from {low:.12g} to {high:.12g} Hz is {side} {limit:.12g} Hz: "
                     "put the limit inside that band, or widen the band"
                 )
+            if self.hysteresis >= (room := limit - low if side == "above" else high - limit):
+                raise ValueError(
+                    f"no mode from {low:.12g} to {high:.12g} Hz could clear it: "
+                    f"make hysteresis less than {room:.12g} Hz, or widen the band"
+                )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -98,7 +98,6 @@ def _parse(path: Path) -> dict[str, Any]:
 def _tidied(
     table: dict[str, Any], model: type[BaseModel], place: str, *, top: bool = False
 ) -> dict[str, Any]:
-    known = [field.alias or name for name, field in model.model_fields.items()]
     values: dict[str, Any] = {}
     for key, value in table.items():
         name, items = _key(key), value if isinstance(value, list) else [value]
@@ -107,11 +106,12 @@ def _tidied(
             raise UserError(f"{place} sets {name} twice: remove one")
         if tables and name in _MEANT:
             raise UserError(f"{place}: there are no tables called {name}: write [[{_MEANT[name]}]]")
-        if name not in known:
-            raise UserError(f"{place}: {name!r} is not a setting: {_cure(name, known)}")
+        if name not in _keys(model):
+            raise UserError(f"{place}: {name!r} is not a setting: {_cure(name, model, top=top)}")
         if name in _TABLES and (top or name == "alarms"):
-            if items and not tables:
-                raise UserError(f"{place}: {name} must be tables, each under a line [[{name}]]")
+            if items and (not tables or _by_name(value)):
+                heading = name if top else f"streams.{name}"
+                raise UserError(f"{place}: {name} must be tables, each under a line [[{heading}]]")
             values[name] = [
                 _tidied(item, _TABLES[name], f"{place}: {name[:-1]} {number}")
                 for number, item in enumerate(items, 1)
@@ -126,8 +126,27 @@ def _tidied(
     return values
 
 
-def _cure(name: str, known: list[str]) -> str:
-    if name in Settings.model_fields:  # TOML gives every line after a table's heading to that table
-        return "it is not one of an alarm's, so put it above the line [[alarms]]"
+def _by_name(value: object) -> bool:
+    """Whether the tables are written as `[alarms.NAME]`."""
+    return isinstance(value, dict) and any(isinstance(each, dict) for each in value.values())
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _cure(name: str, model: type[BaseModel], *, top: bool) -> str:
+    # TOML gives every line after a table's heading to that table.
+    if name == "version":
+        return "put it above the first table"
+    if model is Rule and name in ("stream", "streams"):
+        return "for one stream's alarm, write [[streams.alarms]] under that stream"
+    if model is Rule and name == "duration":
+        return "write for = SECONDS, or put the stream's duration above its alarms"
+    if name in _keys(Settings):
+        return "it is not one of an alarm's, so put it above the alarms"
+    if name in _keys(Rule):
+        return f"it is one of an alarm's, so put it under a line [[{'alarms' if top else 'streams.alarms'}]]"
+    known = _keys(model)
     close = difflib.get_close_matches(name, known, n=1)
     return f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
