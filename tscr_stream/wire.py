@@ -57,7 +57,7 @@ class Message:
     kind: str
     header: dict[str, Any]
     stream: Stream | None = None
-    event: Event | Ridge | None = None
+    event: Event | None = None
     sent: dict[str, dict[str, int]] = field(default_factory=dict)
     missed: int = 0
 
@@ -72,7 +72,7 @@ def topic(kind: str, stream: str | None = None) -> bytes:
 
 
 def encode(
-    stream: Stream, event: Event | Ridge, *, run: str, seq: int, sent: Mapping[str, int] | None = None
+    stream: Stream, event: Event, *, run: str, seq: int, sent: Mapping[str, int] | None = None
 ) -> list[bytes]:
     """The frames of one event. `seq` counts its topic's messages in this `run`, and `sent` each kind's."""
     fields, arrays = _contents(stream, event)
@@ -122,7 +122,7 @@ def _json(header: dict[str, Any]) -> bytes:
     return json.dumps(header, separators=(",", ":"), allow_nan=False, default=int).encode()
 
 
-def _contents(stream: Stream, event: Event | Ridge) -> tuple[dict[str, Any], list[NDArray[Any]]]:
+def _contents(stream: Stream, event: Event) -> tuple[dict[str, Any], list[NDArray[Any]]]:
     match event:
         case Mode() | Ridge():
             trust = {
@@ -169,7 +169,7 @@ def _message(name: bytes, header: dict[str, Any], arrays: Sequence[bytes]) -> Me
     return Message(kind, header, stream, _event(kind, stream, header, arrays), sent)
 
 
-def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[bytes]) -> Event | Ridge:
+def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[bytes]) -> Event:
     start = _count(header["start"])
     match kind:
         case "mode" | "ridge":

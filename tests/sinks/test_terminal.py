@@ -5,7 +5,7 @@ from dataclasses import replace
 from rich.console import Console
 
 from tests.support import STREAM, tone_piece, wait_until
-from tscr_stream.events import Gap, Health
+from tscr_stream.events import Alarm, Gap, Health
 from tscr_stream.sinks.terminal import SUMMARY_ROWS, TerminalView
 
 
@@ -56,3 +56,18 @@ def test_radio_frequencies_keep_their_digits_and_follow_a_retune(caplog):
         "100000050.5",
     ]
     assert caplog.messages == ["test: 1000 samples/s, 2400000010.5 to 2400000400.5 Hz, latency 0.5 s"]
+
+
+def test_raised_alarms_are_shown_as_typed_even_with_no_modes():
+    console, name = terminal(), "[bold]gone[/x]"
+    view = TerminalView(console, STREAM, total=None)
+    view.write(STREAM, Alarm(start=0, name=name, raised=True, text=""))
+    health = Health(start=500, state="running", modes=0, lost=0, backlog=0, load=0)
+    view.write(STREAM, replace(health, alarms=(name,)))
+    wait_until(lambda: f"alarms: {name}" in console.file.getvalue())
+    view.close()
+    console.print(view.summary())
+    assert console.file.getvalue().endswith(f"1 alarm raised; not cleared: {name}\n")
+    view.write(STREAM, health)
+    console.print(view.summary())
+    assert console.file.getvalue().endswith("1 alarm raised; all cleared\n")

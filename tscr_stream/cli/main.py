@@ -144,7 +144,7 @@ def view(target: str | None, **options: Any) -> None:
 @main.command()
 @click.argument("endpoint", required=False)
 @click.option("--stream", metavar="NAME", help="Only this stream.  [all]")
-@click.option("--kind", "kinds", metavar="KIND", multiple=True, help="ridge, birth, end, gap, health, ...")
+@click.option("--kind", "kinds", metavar="KIND", multiple=True, help="ridge, alarm, birth, gap, health, ...")
 @_json_option
 @_client_options
 def sub(endpoint: str | None, **options: Any) -> None:

@@ -13,6 +13,7 @@ from tscr_stream.endpoints import DEFAULT_ENDPOINT
 from tscr_stream.errors import UserError
 from tscr_stream.events import Alarm, Birth, End, Event, Gap, Health, Stream
 from tscr_stream.mode import Mode, Ridge
+from tscr_stream.notices import about
 from tscr_stream.subscriber import Subscription
 from tscr_stream.text import printable
 from tscr_stream.wire import Message
@@ -33,13 +34,16 @@ def print_messages(
     show_notices()
     wanted = [kind.strip().lower() for listed in kinds for kind in listed.split(",")] or ["ridge"]
     keys = client_options(curve_secret, curve_server)
-    subscription = Subscription(endpoint or DEFAULT_ENDPOINT, wanted, stream, keys)
+    subscription = Subscription(endpoint or DEFAULT_ENDPOINT, [*wanted, "health"], stream, keys)
+    heard: dict[str, set[str]] = {}
     with StopRequest() as stop, stop.abandoning():
-        _log.info(
-            "waiting for %s from %s", "alarms" if wanted == ["alarm"] else "modes", subscription.endpoint
-        )
+        _log.info("waiting for %s from %s", "alarms" if "alarm" in wanted else "modes", subscription.endpoint)
         for message in _explained(subscription.messages()):
             if not (message.stream and message.event):
+                continue
+            if "alarm" in wanted:
+                _mention_unheard(message.stream, message.event, heard.setdefault(message.stream.name, set()))
+            if message.kind not in wanted:
                 continue
             figures = _figures(message.stream, message.event)
             if as_json:
@@ -56,7 +60,18 @@ def _explained(messages: Iterator[Message]) -> Iterator[Message]:
         raise UserError(str(error)) from None
 
 
-def _figures(stream: Stream, event: Event | Ridge) -> dict[str, float]:
+def _mention_unheard(stream: Stream, event: Event, heard: set[str]) -> None:
+    """Or else one who joins late would take the silence to mean that all is well."""
+    if isinstance(event, Alarm):
+        heard.add(event.name)
+    elif isinstance(event, Health):
+        for name in event.alarms:
+            if name not in heard:
+                heard.add(name)
+                _log.warning("alarm %s is already raised", name, extra=about(stream.name))
+
+
+def _figures(stream: Stream, event: Event) -> dict[str, float]:
     """Those of a mode's first sample, with the radio frequency for the offset."""
     if isinstance(event, Birth):
         return {"frequency": stream.center + event.frequency}
@@ -69,7 +84,7 @@ def _figures(stream: Stream, event: Event | Ridge) -> dict[str, float]:
     }
 
 
-def _line(kind: str, stream: Stream, event: Event | Ridge, figures: dict[str, float]) -> str:
+def _line(kind: str, stream: Stream, event: Event, figures: dict[str, float]) -> str:
     when = f"{event.start / stream.rate:11.4f} s"
     match event:
         case Mode() | Ridge() if figures:

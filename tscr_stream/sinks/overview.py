@@ -8,8 +8,8 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from tscr_stream.events import Birth, Event, Gap, Health, State, Stream
-from tscr_stream.sinks.terminal import new_table
+from tscr_stream.events import Alarm, Birth, Event, Gap, Health, State, Stream
+from tscr_stream.sinks.terminal import alarm_summary, new_table
 from tscr_stream.text import counted
 
 SUMMARY_ROWS = 100
@@ -44,6 +44,7 @@ class Overview:
     def __init__(self, console: Console, lengths: Mapping[str, float | None]) -> None:
         self._console = console
         self._rows = {name: _Row(name) for name in lengths}
+        self._alarms = 0
         self._total = sum(length or 0 for length in lengths.values()) * all(lengths.values())
         self._live = Live(console=console, get_renderable=self._table, transient=True, refresh_per_second=2)
         if console.is_terminal:
@@ -58,6 +59,8 @@ class Overview:
                 row.births += 1
             case Gap():
                 row.gaps += 1
+            case Alarm():
+                self._alarms += event.raised
 
     def close(self) -> None:
         self._live.stop()
@@ -74,7 +77,8 @@ class Overview:
         for row in self._shown(SUMMARY_ROWS):
             counts = (row.births, row.health.lost, row.gaps, row.health.restarts)
             table.add_row(Text(row.name), row.health.state, f"{row.seconds:.6g}", *(f"{n:,}" for n in counts))
-        return Group(Text(line), table)
+        standing = [f"{alarm} ({name})" for name, row in self._rows.items() for alarm in row.health.alarms]
+        return Group(Text(line), table, *alarm_summary(self._alarms, standing))
 
     def _shown(self, most: int) -> list[_Row]:
         worst = sorted(self._rows.values(), key=lambda row: row.trouble, reverse=True)

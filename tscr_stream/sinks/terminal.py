@@ -3,6 +3,7 @@
 import heapq
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +14,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from tscr_stream.events import Event, Gap, Health, Input, Stream
+from tscr_stream.events import Alarm, Event, Gap, Health, Input, Stream
 from tscr_stream.mode import Mode
 from tscr_stream.text import counted
 
 SUMMARY_ROWS = 20
 
 _GAPS_SHOWN = 5
+_ALARMS_NAMED = 10
 _log = logging.getLogger(__name__)
 
 
@@ -61,7 +63,7 @@ class TerminalView:
         self._announced = False
         self._alive: dict[int, _Tally] = {}
         self._strongest: list[_Tally] = []
-        self._modes = self._gaps = self._position = 0
+        self._modes = self._gaps = self._alarms = self._position = 0
         self._health = Health(start=0, state="waiting", modes=0, lost=0, backlog=0.0, load=0.0)
         self._live = Live(console=console, get_renderable=self._table, transient=True, refresh_per_second=5)
         if console.is_terminal:
@@ -83,6 +85,8 @@ class TerminalView:
                 self._position = event.start + len(event.samples)
             case Health():
                 self._health = event
+            case Alarm():
+                self._alarms += event.raised
             case Gap():
                 self._gaps += 1
                 if self._gaps <= _GAPS_SHOWN:
@@ -101,9 +105,10 @@ class TerminalView:
             line += f"; {counted(health.lost, 'sample')} lost in {counted(self._gaps, 'gap')}"
         if self._modes > SUMMARY_ROWS:
             line += f". These are the {SUMMARY_ROWS} strongest; --out DIR saves all"
+        alarms = alarm_summary(self._alarms, health.alarms)
         if not self._modes:
             hint = ". For weak or slow ones, try a narrower --band or a longer --latency" * bool(health.start)
-            return Text(line + hint)
+            return Group(Text(line + hint), *alarms)
         table = new_table("mode", "from s", "to s", "lowest Hz", "highest Hz", "amplitude")
         for tally in sorted(self._strongest, key=lambda tally: tally.id):
             table.add_row(
@@ -112,7 +117,7 @@ class TerminalView:
                 *(_hertz(frequency, stream) for frequency in (tally.lowest, tally.highest)),
                 f"{math.sqrt(tally.energy / (tally.stop - tally.start)):.3g}",
             )
-        return Group(Text(line), table)
+        return Group(Text(line), table, *alarms)
 
     def _count(self, piece: Mode) -> None:
         if len(piece.samples):
@@ -151,7 +156,16 @@ class TerminalView:
         status += f"  {health.state}  modes {len(alive)}  load {health.load:.0%}  lost {health.lost:,}"
         status += f"  shedding {health.shedding}" * (health.shedding != "none")
         bar = [ProgressBar(self._total, self._position, width=60)] if self._total else []
-        return Group(Text(status), table, *bar)
+        raised = Text(f"alarms: {', '.join(health.alarms)}", "yellow", no_wrap=True, overflow="ellipsis")
+        return Group(Text(status), *[raised] * bool(health.alarms), table, *bar)
+
+
+def alarm_summary(count: int, standing: Sequence[str]) -> list[Text]:
+    """A line, if any was raised: how often, and which were not cleared."""
+    more = len(standing) - _ALARMS_NAMED
+    names = ", ".join(standing[:_ALARMS_NAMED]) + f" and {more:,} more" * (more > 0)
+    ending = f"not cleared: {names}" if standing else "all cleared"
+    return [Text(f"{counted(count, 'alarm')} raised; {ending}", "yellow" * bool(standing))] if count else []
 
 
 def new_table(*headings: str) -> Table:
