@@ -9,12 +9,13 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 import click
 from rich.console import Console, RenderableType
 from rich.text import Text
 
+from tscr_stream.cli.strays import divert_stderr
 from tscr_stream.text import printable
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -34,6 +35,10 @@ class _Notices(logging.Handler):
 
 
 class _JsonLines(logging.Handler):
+    def __init__(self, file: TextIO) -> None:
+        super().__init__()
+        self._file = file
+
     def emit(self, record: logging.LogRecord) -> None:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         line = {"time": time.replace("+00:00", "Z"), "level": record.levelname.lower()}
@@ -46,8 +51,8 @@ class _JsonLines(logging.Handler):
         # Read back to turn NaN, which is not JSON, into null.
         plain = json.loads(json.dumps(line | fields, default=_plain), parse_constant=lambda _: None)
         with suppress(OSError):  # a collector that goes away must not end the run
-            sys.stderr.write(json.dumps(plain) + "\n")
-            sys.stderr.flush()
+            self._file.write(json.dumps(plain) + "\n")
+            self._file.flush()
 
 
 def _plain(value: object) -> object:
@@ -58,21 +63,28 @@ def show_notices(style: object = None) -> Console:
     """Send the package's log to standard error, and return the console that writes there.
 
     `style` is the setting `log`, checked or not. With `json`, the console is no terminal, so that nothing
-    live is drawn on it, and Python's warnings, other libraries' logs and crashes become JSON too.
+    live is drawn on it, and Python's warnings, crashes and what libraries log or print become JSON too.
     """
     _log.setLevel(logging.INFO)
     if str(style).strip().lower() != "json":
         console = Console(stderr=True)
         _log.handlers = [_Notices(console)]
         return console
-    _log.handlers = [_JsonLines()]
-    logging.lastResort = _JsonLines(logging.WARNING)
+    if not _as_json():
+        _log_as_json()
+    return Console(stderr=True, force_terminal=False, quiet=True)
+
+
+def _log_as_json() -> None:
+    handler = _JsonLines(divert_stderr(lambda line: _log.warning("%s", line)))
+    # A library's lesser notes are left out, as they are from text.
+    handler.addFilter(lambda record: record.levelno >= logging.WARNING or record.name.startswith(_log.name))
+    _log.handlers, logging.lastResort = [handler], handler
     logging.captureWarnings(True)
-    logging.getLogger("py.warnings").handlers = [logging.lastResort]
+    logging.getLogger("py.warnings").handlers = [handler]
     sys.excepthook = lambda _kind, error, _trace: _crashed(error)
     threading.excepthook = lambda crash: _crashed(crash.exc_value)
     sys.unraisablehook = lambda crash: _crashed(crash.exc_value)
-    return Console(stderr=True, force_terminal=False, quiet=True)
 
 
 def show_summary(summary: RenderableType, *, stderr: bool) -> None:

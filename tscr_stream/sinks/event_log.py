@@ -18,6 +18,7 @@ _log = logging.getLogger(__name__)
 @dataclass(slots=True)
 class _Period:
     began: float
+    at: float  # in the stream's time
     lines: int = MOST_LINES
     count: int = 0
     latest: tuple[Stream, Alarm | Gap] | None = None  # of those held back
@@ -47,8 +48,10 @@ class EventLog:
     def _take(self, stream: Stream, event: Alarm | Gap) -> None:
         periods = self._periods.setdefault(stream.name, {})
         key = event.name if isinstance(event, Alarm) else None
-        self._renew(periods, key)
-        period = periods.setdefault(key, _Period(self._clock()))
+        seconds = event.start / stream.rate
+        # A file runs ahead of the clock, which must not make an alarm that is rare seem to flap.
+        self._renew(periods, key, seconds if isinstance(event, Alarm) else None)
+        period = periods.setdefault(key, _Period(self._clock(), seconds))
         period.count += 1
         if period.count <= period.lines:
             _tell(stream, event)
@@ -59,11 +62,15 @@ class EventLog:
             _log.warning("%s logged once a minute%s", what, cure, extra=about(stream.name))
         period.latest = stream, event
 
-    def _renew(self, periods: dict[str | None, _Period], key: str | None) -> None:
-        if (period := periods.get(key)) and (now := self._clock()) - period.began >= PERIOD:
+    def _renew(self, periods: dict[str | None, _Period], key: str | None, at: float | None = None) -> None:
+        if not (period := periods.get(key)):
+            return
+        now = self._clock()
+        passed = max(now - period.began, 0.0 if at is None else at - period.at)
+        if passed >= PERIOD:
             _sum_up(periods.pop(key))
-            if period.count > MOST_LINES:
-                periods[key] = _Period(now, lines=0)
+            if period.count > MOST_LINES and passed < 2 * PERIOD:
+                periods[key] = _Period(now, period.at + passed, lines=0)
 
 
 def _sum_up(period: _Period) -> None:
