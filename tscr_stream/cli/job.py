@@ -82,6 +82,8 @@ class Job:
                 from tscr_stream.sinks.metrics import Metrics  # only now, for prometheus_client
 
                 sinks.append(metrics := outputs.enter_context(closing(Metrics(settings.metrics))))
+                if isinstance(work, ManyStreams):
+                    metrics.standing = work.standing
             with stop.abandoning():
                 if isinstance(work, OneStream) and (raw := _raw_mode(settings, work.source.info, stop)):
                     outputs.enter_context(closing(raw))

@@ -6,6 +6,7 @@ from pathlib import Path
 from rich.console import Console, RenderableType
 
 from tscr_stream.errors import UserError
+from tscr_stream.events import State
 from tscr_stream.fleet.fleet import Fleet
 from tscr_stream.runtime.pipeline import Pipeline
 from tscr_stream.settings import Settings
@@ -105,6 +106,13 @@ class ManyStreams:
 
     def center(self, name: str) -> float:
         return next(entry.center for entry in self.engine.entries if entry.name == name)
+
+    def standing(self, name: str) -> tuple[State, int]:
+        """The state and the restarts of a stream that has yet to report its health."""
+        if not (member := self.engine.members.get(name)):
+            return "waiting", 0
+        restarts = member.ledger.restarts
+        return "restarting" if restarts and member.phase != "over" else member.state, restarts
 
     def change(self, name: str, settings: Settings) -> None:
         self.engine.change(name, settings)

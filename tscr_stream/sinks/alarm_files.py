@@ -10,7 +10,7 @@ from pathlib import Path
 from tscr_stream.events import Alarm, Event, Health, Stream
 from tscr_stream.saved.layout import ALARM_COLUMNS, ALARMS, JOURNAL
 from tscr_stream.sinks import disk
-from tscr_stream.sinks.ridge_rows import _cell
+from tscr_stream.sinks.ridge_rows import text_cell
 
 EARLIER = "it was raised before the saving began"
 
@@ -54,13 +54,13 @@ def _row(stream: Stream, alarm: Alarm) -> str:
         with suppress(ValueError, OverflowError, OSError):  # a file may state any time
             date = datetime.fromtimestamp(stream.epoch + seconds, UTC).isoformat(" ", "milliseconds")[:-6]
     cells = (
-        _cell(stream.name),
-        _cell(alarm.name),
+        text_cell(stream.name),
+        text_cell(alarm.name),
         "raised" if alarm.raised else "cleared",
         f"{seconds:.15g}",
         date,
         "" if alarm.mode is None else str(alarm.mode),
         "" if alarm.value is None else f"{alarm.value:.15g}",
-        _cell(alarm.text),
+        text_cell(alarm.text),
     )
     return ",".join(cells) + "\n"

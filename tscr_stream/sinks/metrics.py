@@ -1,8 +1,8 @@
 """Each stream's health as Prometheus metrics. See docs/alarms.md."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import get_args
 
 from prometheus_client import CollectorRegistry
@@ -18,7 +18,7 @@ class _Figures:
     """Replaced whole, so that a scrape needs no lock."""
 
     health: Health
-    rules: tuple[str, ...] = ()
+    rules: Mapping[str, int] = field(default_factory=dict)  # how often each was raised
     raised: frozenset[str] = frozenset()
     processed: int = 0
     gaps: int = 0
@@ -45,9 +45,11 @@ class Metrics:
 
     Attributes:
         url: Where it serves.
+        standing: Gives the state and the restarts of a stream that has never got as far as a report.
     """
 
     def __init__(self, address: str) -> None:
+        self.standing: Callable[[str], tuple[State, int]] = lambda _: ("waiting", 0)
         self._streams: dict[str, _Figures] = {}
         registry = CollectorRegistry(auto_describe=True)
         registry.register(self)
@@ -67,7 +69,8 @@ class Metrics:
             new = replace(old, gaps=old.gaps + 1)
         elif isinstance(event, Alarm):
             raised = old.raised | {event.name} if event.raised else old.raised - {event.name}
-            new = replace(_knowing(old, [event.name]), raised=raised)
+            rules = {**old.rules, event.name: old.rules.get(event.name, 0) + event.raised}
+            new = replace(old, rules=rules, raised=raised)
         else:
             new = replace(
                 _knowing(old, event.alarms),
@@ -83,7 +86,7 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         """Called by the registry, for each scrape."""
-        streams = self._streams.copy().items()
+        streams = [(name, self._current(name, figures)) for name, figures in self._streams.copy().items()]
         for name, (meaning, read) in _NUMBERS.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             family = kind(f"tscr_{name}", meaning, labels=["stream"])
@@ -96,13 +99,23 @@ class Metrics:
                 for choice in get_args(choices):
                     family.add_metric([stream, choice], choice == getattr(figures.health, name))
             yield family
-        family = GaugeMetricFamily("tscr_alarm_raised", "1 while it is raised.", labels=["stream", "alarm"])
+        labels = ["stream", "alarm"]
+        raised = GaugeMetricFamily("tscr_alarm_raised", "1 while it is raised.", labels=labels)
+        # An alarm may come and go between two scrapes.
+        total = CounterMetricFamily("tscr_alarms_total", "Times that it was raised.", labels=labels)
         for stream, figures in streams:
-            for rule in figures.rules:
-                family.add_metric([stream, rule], rule in figures.raised)
-        yield family
+            for rule, count in figures.rules.items():
+                raised.add_metric([stream, rule], rule in figures.raised)
+                total.add_metric([stream, rule], count)
+        yield from (raised, total)
+
+    def _current(self, stream: str, figures: _Figures) -> _Figures:
+        if figures.reported:
+            return figures
+        state, restarts = self.standing(stream)
+        return replace(figures, health=replace(figures.health, state=state, restarts=restarts))
 
 
 def _knowing(figures: _Figures, names: Iterable[str]) -> _Figures:
-    new = [name for name in names if name not in figures.rules]
-    return replace(figures, rules=(*figures.rules, *new)) if new else figures
+    new = {name: 0 for name in names if name not in figures.rules}
+    return replace(figures, rules={**figures.rules, **new}) if new else figures

@@ -13,7 +13,7 @@ from tscr_stream.text import printable
 
 def rows(stream: Stream, piece: Mode) -> str:
     """A line for each hop of the piece."""
-    lead, ridge = f"{_cell(stream.name)},{piece.id}", ridge_of(piece)
+    lead, ridge = f"{text_cell(stream.name)},{piece.id}", ridge_of(piece)
     digits = 16 if stream.center else 9
     values = np.column_stack([ridge.frequency, ridge.chirp_rate, ridge.amplitude, np.angle(ridge.samples)])
     lines = []
@@ -29,7 +29,8 @@ def rows(stream: Stream, piece: Mode) -> str:
     return "".join(lines)
 
 
-def _cell(name: str) -> str:
+def text_cell(name: str) -> str:
+    """A CSV cell that stays text."""
     name = printable(name)
     # A spreadsheet would run a cell that starts like a formula. Marking the mark keeps names distinct.
     if unicodedata.normalize("NFKC", name).lstrip().startswith(("=", "+", "-", "@", "'")):
