@@ -40,7 +40,7 @@ class Attachment:
     @property
     def sensitivity(self) -> float | None:
         """Of the stream that is shown, if its pipeline is the window's own."""
-        value: float | None = self.status.get("streams", {}).get(self.picked, self.status.get("sensitivity"))
+        value: float | None = self.status.get("streams", {}).get(self.picked)
         return value
 
     @property
@@ -66,12 +66,12 @@ class Attachment:
 
     def change(self, changes: Note) -> None:
         """Change the settings of the stream that is shown."""
-        self.ask("change", **changes, **({"stream": self.picked} if "streams" in self.status else {}))
+        self.ask("change", **changes, stream=self.picked)
 
     def pick(self, name: str) -> None:
         if self.shelf:
             self.shelf.pick(name)
-        elif self.feed and not self.preparing:  # until then, the pipeline waits for its first stream's viewer
+        elif self.feed:
             self.feed.pick(name)
 
     def watch(self, endpoint: str, stream: str | None = None) -> None:

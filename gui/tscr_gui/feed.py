@@ -73,7 +73,7 @@ class Feed:
         self._choose()
 
     def expect(self, names: list[str], *, afresh: bool) -> None:
-        """The streams of the window's own pipeline, which waits until the first is subscribed to."""
+        """The streams of the window's own pipeline, which waits until one is subscribed to."""
         if afresh:
             self._wanted, self._insists = None, False
         if names != self._expected and not self.roster.run:

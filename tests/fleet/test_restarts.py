@@ -1,5 +1,6 @@
 """Real workers are killed, stopped and frozen."""
 
+import re
 import signal
 
 import numpy as np
@@ -125,5 +126,6 @@ def test_a_source_that_keeps_failing_waits_longer_each_time_while_the_others_run
     run.interrupt()
     witness.finish()
     assert "bad: failed, and starts again in 0.5 s: " in run.err and "band" in run.err
+    assert re.search(r"bad +stopped( +0){4} +[2-9]", run.out)  # its restarts, though it never had a sample
     witness.assert_whole("good", pitch(1))
     assert not witness.restarted("good")

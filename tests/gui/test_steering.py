@@ -6,8 +6,10 @@ import tomllib
 
 import numpy as np
 import pytest
+import soundfile
 
 import tscr_stream as tscr
+from tests.fleet import plant
 from tests.support import crossing_chirps, read_run
 from tscr_stream.settings import load_settings
 
@@ -78,6 +80,37 @@ def test_capture_goes_on_while_paused_and_across_a_change_of_settings(own, tmp_p
     user.health("state", "saved run")
     user.until(lambda: set(user.scene.traces) == {mode.id for mode in stream.modes()})
     user.run.expect(r"demo: \d+ modes")  # its own pipeline has stopped
+
+
+def test_a_change_applies_to_the_picked_stream_alone(own, tmp_path):
+    soundfile.write(tmp_path / "rig.wav", plant.frames(3, 120 * plant.RATE), plant.RATE)
+    user = own("rig.wav", "--channel", "all", "--realtime", *plant.BAND)
+    fields = user.window.settings.fields
+    user.click_stream("rig.2")  # as soon as it is listed, which is before it runs
+    user.until(lambda: user.board.past and user.scene.stream.name == "rig.2" and len(user.rows()) == 1)
+    assert float(user.rows()[0][1].split()[0]) == pytest.approx(plant.pitch(2), abs=1)
+    user.button("Record")
+    user.name_file(tmp_path / "run")
+    user.health("recording", "recording")
+    user.type(fields["high"], 500, enter=False)
+    user.type(fields["sensitivity"], -3)
+    user.until(lambda: user.view.high == 500 and user.rows() and min(user.board.table.ids) > 0)
+
+    user.click_stream("rig.3")
+    user.until(lambda: user.scene.stream.name == "rig.3" and user.view.high == 900)
+    user.until(lambda: fields["sensitivity"].text() == "0")
+    user.press("Ctrl+R")
+    user.until(lambda: not user.window.health.fields["recording"].isVisible())
+    assert [change["stream"] for change in read_run(tmp_path / "run")[0]["changes"]] == ["rig.2"]
+    user.button("Save config…")
+    user.name_file(tmp_path / "mine")
+    user.reads(user.window.notice, "--config")
+    saved = load_settings({}, tmp_path / "mine.toml").streams
+    assert [(each.name, each.channel, each.band[1], each.sensitivity) for each in saved] == [
+        ("rig.1", 1, 900, 0),
+        ("rig.2", 2, 500, -3),
+        ("rig.3", 3, 900, 0),
+    ]
 
 
 def test_with_no_source_it_offers_them_all(own, pulse, chirps_wav, start, tmp_path):

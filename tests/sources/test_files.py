@@ -70,6 +70,24 @@ def test_channels_and_iq(tmp_path, caplog):
         read_source(path, channel=3, iq=True)
 
 
+def test_raw_channels_are_interleaved(tmp_path):
+    FRAMES.tofile(path := tmp_path / "a.f64")
+    np.testing.assert_array_equal(read_source(path, rate=8000, channels=3, channel=2), FRAMES[:, 1])
+    pairs = FRAMES[:, :2] + 1j * FRAMES[:, 1:]
+    pairs.tofile(path := tmp_path / "a.cf64")
+    np.testing.assert_array_equal(read_source(path, rate=8000, channels=2, channel=2), pairs[:, 1])
+    for flags, cause in [
+        ({"channel": 2}, "--channels"),
+        ({"channels": 2, "channel": 3}, "no channel 3"),
+        ({"channels": 2000}, "2,000"),
+    ]:
+        with pytest.raises(UserError, match=cause):
+            read_source(path, rate=8000, **flags)
+    soundfile.write(path := tmp_path / "a.wav", FRAMES, 8000)
+    with pytest.raises(UserError, match="--channels"):
+        read_source(path, channels=3)
+
+
 @pytest.mark.parametrize("kind", ["wav", "aiff", "w64", "rf64", "au", "ogg", "mp3", "flac"])
 def test_a_cut_off_recording_gives_what_it_has_with_a_warning(tmp_path, caplog, kind):
     path = tmp_path / f"a.{kind}"

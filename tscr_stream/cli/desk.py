@@ -41,7 +41,8 @@ class _Relay(logging.Handler):
         self._channel = channel
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._channel.send(notice=record.getMessage(), problem=True)
+        stream = getattr(record, "stream", None)
+        self._channel.send(notice=f"{stream}: " * bool(stream) + record.getMessage(), problem=True)
 
 
 class Desk:
@@ -89,7 +90,11 @@ class Desk:
     def await_listener(self, publisher: Publisher) -> None:
         """Wait until the window listens, so that it misses nothing."""
         assert self._job
-        topics = [wire.topic(kind, next(iter(self._job.work.streams))) for kind in ("spectrum", "health")]
+        names = list(self._job.work.streams)
+
+        def listens(name: str) -> bool:
+            return all(publisher.wanted(wire.topic(kind, name)) for kind in ("spectrum", "health"))
+
         self._tell()
         deadline = time.monotonic() + _WINDOW_SECONDS
         try:
@@ -97,7 +102,7 @@ class Desk:
                 until=lambda: (
                     self._stop()
                     or self.wants_stop()
-                    or all(map(publisher.wanted, topics))
+                    or any(map(listens, names))
                     or time.monotonic() > deadline
                 )
             )

@@ -124,11 +124,12 @@ class ManyStreams:
         return Plots(path, list(self.streams))
 
     def view(self, console: Console) -> Overview:
-        self._view = Overview(console, {entry.name: entry.seconds for entry in self.engine.entries})
+        lengths = {entry.name: entry.seconds for entry in self.engine.entries}
+        self._view = Overview(console, lengths, self.standing)
         return self._view
 
     def summary(self) -> RenderableType:
-        return self._view.summary({name: member.state for name, member in self.engine.members.items()})
+        return self._view.summary()
 
     def check(self) -> None:
         """Raise `UserError` if a stream failed for good."""

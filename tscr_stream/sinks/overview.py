@@ -1,6 +1,6 @@
 """For many streams, the live table with a row for each, and the summary at the end."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from rich.console import Console, Group, RenderableType
@@ -20,10 +20,15 @@ _NO_NEWS = Health(start=0, state="waiting", modes=0, lost=0, backlog=0.0, load=0
 @dataclass(slots=True)
 class _Row:
     name: str
-    health: Health = _NO_NEWS
+    reported: Health | None = None
+    unreported: Health = _NO_NEWS
     seconds: float = 0.0
     births: int = 0
     gaps: int = 0
+
+    @property
+    def health(self) -> Health:
+        return self.reported or self.unreported
 
     @property
     def trouble(self) -> tuple[bool, ...]:
@@ -39,10 +44,19 @@ class _Row:
 
 
 class Overview:
-    """`lengths` has each stream's seconds, if known. Where not all fit, those in trouble are shown."""
+    """Where not all streams fit, those in trouble are shown.
 
-    def __init__(self, console: Console, lengths: Mapping[str, float | None]) -> None:
-        self._console = console
+    `lengths` has each one's seconds, if known. `standing` gives the state and the restarts of one that has
+    never started, and so could not report them.
+    """
+
+    def __init__(
+        self,
+        console: Console,
+        lengths: Mapping[str, float | None],
+        standing: Callable[[str], tuple[State, int]],
+    ) -> None:
+        self._console, self._standing = console, standing
         self._rows = {name: _Row(name) for name in lengths}
         self._alarms = 0
         self._total = sum(length or 0 for length in lengths.values()) * all(lengths.values())
@@ -54,7 +68,7 @@ class Overview:
         row = self._rows[stream.name]
         match event:
             case Health():
-                row.health, row.seconds = event, event.start / stream.rate
+                row.reported, row.seconds = event, event.start / stream.rate
             case Birth():
                 row.births += 1
             case Gap():
@@ -65,10 +79,8 @@ class Overview:
     def close(self) -> None:
         self._live.stop()
 
-    def summary(self, states: Mapping[str, State]) -> RenderableType:
-        """`states` says how each ended, which one that never started could not report."""
-        for name, row in self._rows.items():
-            row.health = replace(row.health, state=states[name])
+    def summary(self) -> RenderableType:
+        self._ask()
         births = sum(row.births for row in self._rows.values())
         line = f"{counted(len(self._rows), 'stream')}: {counted(births, 'mode')}"
         if len(self._rows) > SUMMARY_ROWS:
@@ -80,12 +92,19 @@ class Overview:
         standing = [f"{alarm} ({name})" for name, row in self._rows.items() for alarm in row.health.alarms]
         return Group(Text(line), table, *alarm_summary(self._alarms, standing))
 
+    def _ask(self) -> None:
+        for row in self._rows.values():
+            if not row.reported:
+                state, restarts = self._standing(row.name)
+                row.unreported = replace(_NO_NEWS, state=state, restarts=restarts)
+
     def _shown(self, most: int) -> list[_Row]:
         worst = sorted(self._rows.values(), key=lambda row: row.trouble, reverse=True)
         names = {row.name for row in worst[:most]}
         return [row for row in self._rows.values() if row.name in names]
 
     def _table(self) -> RenderableType:
+        self._ask()
         rows = self._rows.values()
         table = new_table("stream", "state", "seconds", "modes", "load", "lost", "restarts", "alarms")
         for row in self._shown(max(1, self._console.height - 6)):
