@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.speed import command, separator, transform
+from benchmarks.speed.rows import report
 
 
 def main() -> int:
@@ -24,14 +25,7 @@ def main() -> int:
     options = parser.parse_args()
     if not options.recordings and "sounds" in options.only:
         print("Speech and the train are left out, as no folder of recordings is given.", file=sys.stderr)
-    print("| what | measured | target |\n|---|---|---|")
-    missed = False
-    for row in (row for name in options.only for row in parts[name]()):
-        print(
-            f"| {row.what} | {row.figure} | {row.target}{'' if row.holds else ': **missed**'} |", flush=True
-        )
-        missed |= not row.holds
-    return int(missed)
+    return report(row for name in options.only for row in parts[name]())
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """What every measurement returns, and the signals that they share."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,18 @@ class Row(NamedTuple):
     figure: str
     target: str
     holds: bool
+
+
+def report(rows: Iterable[Row]) -> int:
+    """Print the table as it is measured, and return the exit status."""
+    print("| what | measured | target |\n|---|---|---|")
+    missed = False
+    for row in rows:
+        print(
+            f"| {row.what} | {row.figure} | {row.target}{'' if row.holds else ': **missed**'} |", flush=True
+        )
+        missed |= not row.holds
+    return int(missed)
 
 
 def crossing_modes(seconds: float = 5, rate: float = RATE) -> Scene:
