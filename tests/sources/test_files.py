@@ -70,6 +70,15 @@ def test_channels_and_iq(tmp_path, caplog):
         read_source(path, channel=3, iq=True)
 
 
+@pytest.mark.parametrize("kind", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize(
+    "subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"]
+)
+def test_one_channel_of_a_wide_wav_is_what_libsndfile_reads(tmp_path, kind, subtype):
+    soundfile.write(path := tmp_path / "a.wav", FRAMES, 8000, subtype, format=kind)
+    np.testing.assert_array_equal(read_source(path, channel=2), soundfile.read(path)[0][:, 1])
+
+
 def test_raw_channels_are_interleaved(tmp_path):
     FRAMES.tofile(path := tmp_path / "a.f64")
     np.testing.assert_array_equal(read_source(path, rate=8000, channels=3, channel=2), FRAMES[:, 1])

@@ -29,7 +29,8 @@ class AudioFile(FileSource):
         refuse(settings, *TABLE_SETTINGS)
         self._path = path
         self._reader: Wav | Sound
-        if wav and wav.irregular:
+        # libsndfile would decode every channel, for each of the streams that share the file.
+        if wav and (wav.irregular or (wav.encoding.subtype and wav.encoding.channels > 2)):
             self._reader = wav
             subtype, channels, rate = wav.encoding.subtype or "", wav.encoding.channels, wav.encoding.rate
         else:
@@ -56,5 +57,5 @@ class AudioFile(FileSource):
     def parts(self) -> Iterator[Part]:
         if self._unchosen:
             mention_first_channel(self._path, self.info.channels, could_be_iq=not self.info.iq)
-        for frames in self._reader.frames():
-            yield frames if isinstance(frames, Hole) else self._channels.pick(frames)
+        for frames in self._reader.frames(self._channels.columns):
+            yield frames if isinstance(frames, Hole) else self._channels.join(frames)

@@ -157,13 +157,20 @@ class Channels:
         """How many channels must be read to include these."""
         return self.every or self.first + 1 + self.iq
 
+    @property
+    def columns(self) -> slice:
+        """Where these are among the channels. A reader that can should decode no others."""
+        return slice(self.first, self.needed)
+
     def pick(self, frames: NDArray[Any]) -> NDArray[Any]:
         """The samples in an array of `[frame, channel]`."""
+        return self.join(frames[:, self.columns])
+
+    def join(self, columns: NDArray[Any]) -> NDArray[Any]:
+        """The samples in an array that has only the `columns`."""
         if self.every:
-            return frames
-        if not self.iq:
-            return frames[:, self.first]
-        return frames[:, self.first : self.needed].astype(float, order="C").view(complex)[:, 0]
+            return columns
+        return (columns.astype(float, order="C").view(complex) if self.iq else columns)[:, 0]
 
 
 def refuse_others(settings: Settings, *used: str) -> None:

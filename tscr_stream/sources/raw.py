@@ -15,7 +15,7 @@ from tscr_stream.sources.base import BLOCK, Channels, SourceInfo, refuse
 from tscr_stream.sources.file_names import Tuning, named_tuning
 from tscr_stream.sources.stored import MOST_CHANNELS, TABLE_SETTINGS, FileSource, chosen_center, chosen_rate
 
-_LARGEST_READ = 2**22  # bytes
+_LARGEST_READ = 2**20  # bytes; each channel of a wide file holds as many
 _log = logging.getLogger(__name__)
 
 
@@ -45,7 +45,9 @@ class Layout(NamedTuple):
 
     def decode(self, data: bytes | memoryview) -> NDArray[Any]:
         """Whole samples as new floats, of 32 bits if those lose nothing."""
-        values: NDArray[Any] = np.frombuffer(data, self.dtype).astype(np.result_type(self.dtype, np.float32))
+        stored = np.frombuffer(data, self.dtype).reshape(-1, self.channels, 1 + self.iq)
+        kind = np.result_type(self.dtype, np.float32)
+        values: NDArray[Any] = stored[:, self.chosen.columns].astype(kind, order="C")
         if self.dtype.kind != "f":
             half = 2.0 ** (8 * self.dtype.itemsize - 1)
             if self.dtype.kind == "u":
@@ -53,7 +55,7 @@ class Layout(NamedTuple):
                 values -= half
             values /= half
         values = values.view(f"c{2 * values.itemsize}") if self.iq else values
-        return self.chosen.pick(values.reshape(-1, self.channels))
+        return self.chosen.join(values[:, :, 0])
 
 
 class Decoder:

@@ -63,14 +63,14 @@ class Sound:
         if self.length is None and path.stat().st_size <= _LARGEST_COUNTED:
             self.length = sum(map(len, self.frames()))
 
-    def frames(self) -> Iterator[NDArray[Any]]:
+    def frames(self, columns: slice = slice(None)) -> Iterator[NDArray[Any]]:
         """Arrays of `[frame, channel]`."""
         count = 0
         with self._open() as file:
             try:
                 while len(frames := file.read(_FRAMES, always_2d=True)):
                     count += len(frames)
-                    yield frames
+                    yield frames[:, columns]
             except soundfile.LibsndfileError as error:
                 if not self.cut_off:
                     raise UserError(

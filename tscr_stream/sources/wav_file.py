@@ -61,7 +61,7 @@ class Wav:
         center = (stated.center or named.center) if self.iq else None
         self.tuning = Tuning(None, center, stated.epoch or self._refined(named.epoch))
 
-    def frames(self) -> Iterator[NDArray[Any] | Hole]:
+    def frames(self, columns: slice) -> Iterator[NDArray[Any] | Hole]:
         """Arrays of `[frame, channel]`, with a hole where the receiver's stamps show a loss."""
         size = self.encoding.frame_size
         with self._path.open("rb") as file:
@@ -69,7 +69,8 @@ class Wav:
                 if isinstance(span, Hole):
                     yield span
                 else:
-                    yield from map(self._decode, read_frames(file, size, span.size // size))
+                    for data in read_frames(file, size, span.size // size):
+                        yield self._decode(data, columns)
 
     def _header(self, file: IO[bytes]) -> tuple[Encoding, Tuning]:
         encoding, stated, first = None, Tuning(), None
@@ -131,10 +132,14 @@ class Wav:
         exact += _WEEK * round((rough - exact) / _WEEK)
         return exact if abs(exact - rough) < _LONGEST_DROPOUT else rough
 
-    def _decode(self, data: bytes) -> NDArray[Any]:
+    def _decode(self, data: bytes, columns: slice) -> NDArray[Any]:
+        chosen = np.frombuffer(data, f"V{self.encoding.width}").reshape(-1, self.encoding.channels)[
+            :, columns
+        ]
+        data = chosen.tobytes()
         if self._low_aligned:
             data = (np.frombuffer(data, "<u4") << 8).astype("<u4").tobytes()
-        layout = {"subtype": self.encoding.subtype, "channels": self.encoding.channels, "endian": "LITTLE"}
+        layout = {"subtype": self.encoding.subtype, "channels": chosen.shape[1], "endian": "LITTLE"}
         frames: NDArray[Any]
         frames, _ = soundfile.read(io.BytesIO(data), always_2d=True, format="RAW", samplerate=1, **layout)
         return frames
