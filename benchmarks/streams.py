@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +28,9 @@ RATE, BAND, LATENCY, MODES = 2000, (10, 400), 5, 9
 SECONDS = 60
 
 _BLOCK = 200  # samples in a message
-_SETTLING = 15  # seconds at the start of a live run, which are not measured
+_SETTLING = 15  # seconds of signal at the start of a run, which are not measured
+_TIMED = 10  # seconds for which a file is timed
+_ROUNDS = 4
 
 
 class Live(NamedTuple):
@@ -54,26 +57,17 @@ def machines(count: int) -> np.ndarray:
 
 
 @contextlib.contextmanager
-def _running(folder: Path, streams: list[dict], kinds: list[str], cores: set[int] | None = None):
+def _running(streams: list[dict], kinds: list[str], cores: set[int] | None = None):
     """A `tscr run`, and a socket that is subscribed to it."""
-    config = folder / "plant.toml"
-    config.write_text(tomli_w.dumps({"band": BAND, "latency": LATENCY, "streams": streams}))
-    command = [
-        sys.executable,
-        "-m",
-        "tscr_stream",
-        "run",
-        "--config",
-        config,
-        "--publish",
-        "tcp://127.0.0.1:*",
-    ]
+    settings = {"band": BAND, "latency": LATENCY, "publish": "tcp://127.0.0.1:*", "streams": streams}
     pinned = ["taskset", "-c", ",".join(map(str, cores))] if cores else []
-    with (
-        (folder / "log").open("w") as log,
-        psutil.Popen([*pinned, *command], stdout=subprocess.DEVNULL, stderr=log) as run,
-        zmq.Context.instance().socket(zmq.SUB) as listener,
-    ):
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        (config := folder / "plant.toml").write_text(tomli_w.dumps(settings))
+        command = [*pinned, sys.executable, "-m", "tscr_stream", "run", "--config", config]
+        log = stack.enter_context((folder / "log").open("w"))
+        run = stack.enter_context(psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=log))
+        listener = stack.enter_context(zmq.Context.instance().socket(zmq.SUB))
         try:
             while not (found := re.search(r"publishing on (\S+)\n", said := (folder / "log").read_text())):
                 if run.poll() is not None:
@@ -88,19 +82,20 @@ def _running(folder: Path, streams: list[dict], kinds: list[str], cores: set[int
             run.terminate()
 
 
-def carried(folder: Path, samples: np.ndarray, cores: set[int]) -> float:
-    """The seconds of signal that these cores get through in a second, while every stream is running."""
-    soundfile.write(path := folder / "plant.wav", samples, RATE, "FLOAT")
-    positions, marks = {}, []
-    with _running(folder, [{"source": str(path), "channel": "all"}], [], cores) as (_, listener):
+def carried(path: Path, cores: set[int]) -> float:
+    """The seconds of a file's channels that these cores get through in a second, once all are under way."""
+    count, positions, marks = soundfile.info(path).channels, {}, []
+    with _running([{"source": str(path), "channel": "all"}], [], cores) as (_, listener):
         while (health := json.loads(listener.recv_multipart()[1])).get("state") in ("waiting", "running"):
             positions[health["stream"]] = health["start"] / RATE
-            if len(positions) == samples.shape[1] and min(positions.values()) > LATENCY:
+            if len(positions) == count and min(positions.values()) > _SETTLING:
                 marks.append((time.perf_counter(), sum(positions.values())))
+                if marks[-1][0] - marks[0][0] > _TIMED:
+                    break
     return float(np.polyfit(*np.transpose(marks), 1)[0])
 
 
-def live(folder: Path, samples: np.ndarray, kinds: list[str], *, interleaved: bool) -> Live:
+def live(samples: np.ndarray, kinds: list[str], *, interleaved: bool) -> Live:
     """Send the channels on one socket or on one each, and take these kinds of message."""
     count, health, published = samples.shape[1], defaultdict(list), Counter()
     groups = [slice(None)] if interleaved else [slice(at, at + 1) for at in range(count)]
@@ -111,7 +106,7 @@ def live(folder: Path, samples: np.ndarray, kinds: list[str], *, interleaved: bo
         ]
         shape = {"channels": count, "channel": "all"} if interleaved else {}
         streams = [{"source": source, "rate": RATE} | shape for source in sources]
-        run, listener = stack.enter_context(_running(folder, streams, kinds))
+        run, listener = stack.enter_context(_running(streams, kinds))
         for sender in senders:
             sender.linger = 0
             sender.poll(flags=zmq.POLLOUT)
@@ -155,30 +150,47 @@ def _kept_up(what: str, run: Live, count: int) -> Row:
     return Row(what, figure, "real time", holds)
 
 
-def rows(folder: Path, count: int) -> Iterator[Row]:
+def scaling(samples: np.ndarray, cores: list[int]) -> Iterator[Row]:
+    """The peer is two runs that share nothing, since a virtual machine's cores can slow each other."""
+    rounds, each_alone = [], [{core} for core in cores]
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        soundfile.write(path := Path(folder) / "plant.wav", samples, RATE, "FLOAT")
+        for number in range(_ROUNDS):
+            one, two = carried(path, each_alone[number % 2]), carried(path, set(cores))
+            rounds.append((one, two, sum(pool.map(carried, [path] * 2, each_alone))))
+    one, two, apart = np.transpose(rounds)
+    ratio = np.median(two / one)
+    figure = f"{np.median(one):.0f} on one core, {np.median(two):.0f} on two: {_spread(two / one)}"
+    yield Row("Streams carried, from a file at full speed", figure, "1.7× at least", bool(ratio >= 1.7))
+    yield Row("… and by two separate runs, with a core each", _spread(apart / one), "", True)
+
+
+def _spread(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.2f}× ({ratios.min():.2f} to {ratios.max():.2f})"
+
+
+def rows(count: int) -> Iterator[Row]:
     samples, cores = machines(count), sorted(os.sched_getaffinity(0))
-    one, two = (carried(folder, samples, set(cores[:used])) for used in (1, 2))
-    figure = f"{one:.0f} on one core, {two:.0f} on two: {two / one:.2f}×"
-    yield Row("Streams carried, from a file at full speed", figure, "1.7× at least", two >= 1.7 * one)
+    yield from scaling(samples, cores[:2])
 
-    waveforms = live(folder, samples, ["mode", "residual"], interleaved=True)
-    yield _kept_up(
-        f"{count} live channels on one socket, with every waveform subscribed to", waveforms, count
-    )
-    ridges = live(folder, samples, ["ridge"], interleaved=False)
-    yield _kept_up(f"{count} live sources, with the ridges subscribed to", ridges, count)
-
-    for what, run in (
-        ("on a shared socket, with waveforms", waveforms),
-        ("with its own source, and ridges", ridges),
+    runs = {}
+    for what, kinds, interleaved in (
+        ("on one socket, with every waveform", ["mode", "residual"], True),
+        ("on a socket each, with ridges", ["ridge"], False),
+        ("on a socket each, with health and alarms", ["alarm"], False),
     ):
-        figure = f"{run.workers / count:.2%} of a core in its worker, {run.hub / count:.2%} in the hub"
-        yield Row(f"One stream {what}", figure, "", True)
+        runs[what] = live(samples, kinds, interleaved=interleaved)
+        yield _kept_up(f"{count} live channels {what}", runs[what], count)
+    for what, run in runs.items():
         published, uplink = run.published.total() / count / 1000, run.uplink / count / 1000
-        yield Row("… and its kB/s", f"{uplink:.1f} to the hub, {published:.1f} published", "", True)
-    few = live(folder, samples[:, : count // 8], ["ridge"], interleaved=False)
-    each = (ridges.memory - few.memory).sum() / (count - count // 8)
-    rest = (ridges.memory.sum() - count * each) / (1 + len(cores))
+        figure = (
+            f"{run.workers / count:.2%} of a core in its worker, {run.hub / count:.2%} in the hub; "
+            f"{uplink:.1f} kB/s to the hub, {published:.1f} kB/s published"
+        )
+        yield Row(f"One of those {what}", figure, "", True)
+    few = live(samples[:, : count // 8], kinds, interleaved=False)
+    each = (run.memory - few.memory).sum() / (count - count // 8)
+    rest = (run.memory.sum() - count * each) / (1 + len(cores))
     yield Row("Memory", f"{each / 1e6:.1f} MB for a stream, {rest / 1e6:.0f} MB for a process", "", True)
 
 
@@ -188,8 +200,7 @@ def main() -> int:
     options = parser.parse_args()
     if options.channels < 16 or len(os.sched_getaffinity(0)) < 2:
         parser.error("it needs 16 channels or more, and two cores")
-    with tempfile.TemporaryDirectory() as folder:
-        return report(rows(Path(folder), options.channels))
+    return report(rows(options.channels))
 
 
 if __name__ == "__main__":

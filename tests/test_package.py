@@ -1,7 +1,6 @@
 """What the package loads, and when."""
 
 import ast
-import re
 
 import pytest
 
@@ -92,9 +91,3 @@ def test_imports_point_one_way():
                 if target in depth and target != home and depth[target] <= depth.get(home, bottom):
                     wrong.append(f"{path.name} imports {node.module}")
     assert wrong == []
-
-
-def test_the_readmes_example_prints_both_chirps(tscr):
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    lines = sorted(tscr(example, program=["-c"]).out.splitlines())
-    assert lines == ["1500 Hz at 1 s, 900 Hz at 3 s", "900 Hz at 1 s, 1500 Hz at 3 s"]

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 from tests.fleet.plant import BAND, RATE, frames, pitch, pitches, write_config
+from tests.manual.pages import command
 from tests.support import need_program, wait_until
 from tscr_stream import load_run
 
@@ -139,6 +140,19 @@ def test_a_run_outlives_its_scheduler(dask, watched, sender, tmp_path):
     run.interrupt()
     witness.finish()
     witness.assert_whole("a", pitch(1))
+
+
+def test_the_manuals_commands(start, tscr, tmp_path):
+    hosts = dict.fromkeys(("SCHEDULER", "WORKER"), "127.0.0.1")
+    dask = {"program": ("-m", "dask"), "env": {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}}
+    scheduler = start(*command("deployment.md", "scheduler --host", hosts, "dask"), **dask)
+    start(*command("deployment.md", "worker tcp", hosts, "dask"), **dask)
+    wait_until(lambda: scheduler.err.count("Starting worker compute stream") == 2)
+    soundfile.write(tmp_path / "rig.wav", frames(4, 2 * RATE), RATE, "FLOAT")
+    write_config(tmp_path, source="rig.wav", channel="all", out="run")
+    assert "running 4 streams on 2 workers" in tscr(*command("deployment.md", "--cluster", hosts)).err
+    found = [pitches(stream) for stream in load_run(tmp_path / "run").streams]
+    assert found == [pytest.approx([pitch(channel)], abs=1) for channel in range(1, 5)]
 
 
 @pytest.mark.parametrize("address", ["nowhere", "tcp://127.0.0.1:port", "tcp://[::1"])

@@ -34,11 +34,13 @@ def _options(*options: Callable[[_Command], _Command]) -> Callable[[_Command], _
     return add
 
 
-# Values stay text here: settings.py reads them, in the same way as a config file's.
+# Values stay text here: the settings read them, in the same way as a config file's.
 _source_options = _options(
     click.option("--rate", metavar="HZ", help="Samples per second, if the source does not state it."),
     click.option("--format", metavar="NAME", help="Of raw samples: f32, s16, cf32, cs16, cu8, ...; or text."),
-    click.option("--channels", metavar="N", help="How many channels of raw samples are interleaved.  [1]"),
+    click.option(
+        "--channels", metavar="N", help="How many are interleaved in raw samples, or opened on a mic."
+    ),
     click.option("--iq/--no-iq", default=None, help="Samples are complex: two channels are I and Q."),
     click.option("--center", metavar="HZ", help="The radio frequency that 0 Hz stands for."),
     click.option("--channel", metavar="N|NAME|all", help="The channel or column: from 1, by name, or all."),
