@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QModelIndex, QSize, Qt, Signal
 from PySide6.QtGui import QFontMetrics, QResizeEvent
-from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QTableView, QVBoxLayout, QWidget
 
 from tscr_gui.roster import Roster, Row
 from tscr_gui.stream_table import ALARMS, COLUMNS, LOAD, MODES, NAME, StreamModel
-from tscr_gui.widgets import plain_label
+from tscr_gui.widgets import list_rows, plain_label
 from tscr_stream.text import counted
 
 _MANY = 9  # streams, from which the filter is offered
@@ -41,20 +41,9 @@ class Overview(QWidget):
         table, header = self.table, self.table.horizontalHeader()
         table.setModel(self.model)
         table.setAccessibleName("Streams")
-        table.verticalHeader().hide()
-        table.verticalHeader().setMinimumSectionSize(1)
-        table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        table.setSelectionBehavior(table.SelectionBehavior.SelectRows)
-        table.setSelectionMode(table.SelectionMode.SingleSelection)
+        list_rows(table, padding=6)
         table.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        table.setShowGrid(False)
-        table.setWordWrap(False)
-        table.setAutoScroll(False)
         table.pressed.connect(self._pressed)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        header.setMinimumSectionSize(1)
-        header.setHighlightSections(False)
         header.setSortIndicatorShown(True)
         header.setSortIndicator(NAME, Qt.SortOrder.AscendingOrder)
         header.sortIndicatorChanged.connect(self._rearrange)

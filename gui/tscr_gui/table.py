@@ -2,12 +2,13 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QIcon, QPixmap
-from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
 
 from tscr_gui.pane import tint
 from tscr_gui.past import Past
 from tscr_gui.ticks import brief, figure
 from tscr_gui.view import View
+from tscr_gui.widgets import list_rows
 from tscr_stream.display.traces import AMPLITUDE, CHIRP_RATE, COASTING, COLOURS, FREQUENCY, SNR, decibels
 
 _COLUMNS = {
@@ -32,19 +33,7 @@ class ModeTable(QTableWidget):
         for column, (heading, tip) in enumerate(_COLUMNS.items()):
             self.setHorizontalHeaderItem(column, item := QTableWidgetItem(heading))
             item.setToolTip(tip)
-        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        self.horizontalHeader().setHighlightSections(False)
-        self.horizontalHeader().setMinimumSectionSize(1)
-        self.verticalHeader().hide()
-        self.verticalHeader().setMinimumSectionSize(1)
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
-        self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
-        self.setSelectionMode(self.SelectionMode.SingleSelection)
-        self.setEditTriggers(self.EditTrigger.NoEditTriggers)
-        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setShowGrid(False)
-        self.setWordWrap(False)
-        self.setAutoScroll(False)
+        list_rows(self, padding=4)
         self.cellPressed.connect(self._pressed)
 
     def show_modes(self, past: Past | None) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QApplication, QFileDialog, QLabel, QWidget
+from PySide6.QtWidgets import QApplication, QFileDialog, QHeaderView, QLabel, QTableView, QWidget
 
 from tscr_stream.display.traces import GROUND, INK
 from tscr_stream.text import printable
@@ -59,6 +59,24 @@ def say(label: QLabel, text: str) -> None:
 def plain_tip(*lines: str) -> str:
     """Tooltips have no plain mode."""
     return f"<qt>{'<br>'.join(html.escape(printable(line)) for line in lines)}</qt>"
+
+
+def list_rows(table: QTableView, padding: int) -> None:
+    """Make it a dense list with one row selected, which leaves the keys to the window."""
+    across, down = table.horizontalHeader(), table.verticalHeader()
+    across.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+    across.setHighlightSections(False)
+    across.setMinimumSectionSize(1)
+    down.hide()
+    down.setMinimumSectionSize(1)
+    down.setDefaultSectionSize(table.fontMetrics().height() + padding)
+    table.setSelectionBehavior(table.SelectionBehavior.SelectRows)
+    table.setSelectionMode(table.SelectionMode.SingleSelection)
+    table.setEditTriggers(table.EditTrigger.NoEditTriggers)
+    table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    table.setShowGrid(False)
+    table.setWordWrap(False)
+    table.setAutoScroll(False)
 
 
 def ask_path(
