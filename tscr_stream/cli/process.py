@@ -19,6 +19,7 @@ from tscr_stream.cli.strays import divert_stderr
 from tscr_stream.text import printable
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_AGAIN_SECONDS = 0.05
 _log = logging.getLogger("tscr_stream")
 
 
@@ -114,6 +115,10 @@ def _crashed(error: BaseException | None) -> None:
         _log.error("%s: %s", type(error).__name__, error, exc_info=error)
 
 
+class _Abandoned(KeyboardInterrupt):
+    """Once a plain `KeyboardInterrupt` has left an `exec`, CPython exits by SIGINT even if it was caught."""
+
+
 class StopRequest:
     """Call it to learn whether a signal has asked for a stop. A second Ctrl-C ends the process at once."""
 
@@ -135,15 +140,28 @@ class StopRequest:
     @contextmanager
     def abandoning(self) -> Iterator[None]:
         """For work that leaves nothing to flush: a signal breaks out of it."""
+        usual = sys.unraisablehook
+        timers: list[threading.Timer] = []
+
+        def try_again(lost: "sys.UnraisableHookArgs") -> None:
+            if isinstance(lost.exc_value, _Abandoned):  # it landed in a finaliser, which cannot raise
+                self._interrupt = True
+                timers.append(threading.Timer(_AGAIN_SECONDS, signal.raise_signal, [signal.SIGTERM]))
+                timers[-1].start()
+            else:
+                usual(lost)
+
         try:
-            self._interrupt = True
+            sys.unraisablehook, self._interrupt = try_again, True
             yield
         except BaseException:
             # A library may turn the interruption into an error of its own.
             if not self._asked:
                 raise
         finally:
-            self._interrupt = False
+            sys.unraisablehook, self._interrupt = usual, False
+            for timer in timers:
+                timer.cancel()
 
     def _handle(self, number: int, _frame: object) -> None:
         self._asked = True
@@ -151,4 +169,4 @@ class StopRequest:
             signal.signal(signal.SIGINT, signal.SIG_DFL)
         if self._interrupt:
             self._interrupt = False
-            raise KeyboardInterrupt
+            raise _Abandoned
