@@ -9,7 +9,7 @@ from benchmarks.scenes import Scene
 
 RATE = 4000
 BAND = (300.0, 1700.0)
-LATENCY = 0.25
+LATENCY = 0.5  # the slowest crossing, at 340 Hz/s, needs 0.33 s by the rule in docs/choosing.md
 
 _PERIOD = 8  # seconds, in which the modes cross six times
 _CENTRES, _SWINGS, _AMPLITUDES = np.array([[1000, 1000, 1250], [500, -500, 20], [0.3, 0.2, 0.15]])[..., None]
