@@ -1,6 +1,7 @@
 """What the package loads, and when."""
 
 import ast
+import shutil
 
 import pytest
 
@@ -57,6 +58,22 @@ def test_what_does_need_them_names_the_package(tscr, server):
     error = tscr("run", "demo", "--gui", "--publish", "off", env=with_display, status=1).err
     assert "libEGL.so.1" in error
     assert "apt install libegl1" in error
+
+
+def test_an_install_that_cannot_be_written_to_still_runs(tscr, tmp_path):
+    # Root may write anywhere, so a file stands where each of Numba's folders would be made.
+    package = shutil.copytree(
+        ROOT / "tscr_stream", tmp_path / "tscr_stream", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for marker in [*package.rglob("__init__.py")]:
+        marker.with_name("__pycache__").touch()
+    (scratch := tmp_path / "scratch").mkdir()
+    env = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(package / "__pycache__"))
+    script = "import os, tscr_stream.runtime.tuner as it; it.warm_up(); print(os.environ['NUMBA_CACHE_DIR'])"
+    done = tscr(script, program=["-c"], env=env | {"TMPDIR": str(scratch)})
+    assert done.err.count("every start will be slow: set NUMBA_CACHE_DIR") == 1
+    assert done.out.startswith(str(scratch))
+    assert not [*scratch.iterdir()]
 
 
 def test_help_loads_nothing_heavy(tscr):

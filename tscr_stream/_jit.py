@@ -1,6 +1,11 @@
 """The one way in which kernels are compiled."""
 
+import atexit
 import inspect
+import logging
+import os
+import shutil
+import tempfile
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -11,11 +16,14 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from tscr_stream.errors import UserError
+
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"}, "error_model": "numpy"}
 _compiled: set[Callable[..., object]] = set()
+_log = logging.getLogger(__name__)
 
 
 def kernel(function: _Function) -> _Function:
@@ -24,8 +32,12 @@ def kernel(function: _Function) -> _Function:
     plain = cast(FunctionType, function)
     plain.__qualname__ += f"_{zlib.crc32(b''.join(map(_source, sorted(_callee_files(plain))))):08x}"
     _compiled.add(plain)
-    options = {"cache": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": True}
-    return cast(_Function, numba.njit(**_OPTIONS, **options)(plain))
+    jit = numba.njit(**_OPTIONS, cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=True)
+    try:
+        return cast(_Function, jit(plain))
+    except RuntimeError:  # Numba has found no folder that it may write to
+        _cache_for_this_run()
+        return cast(_Function, jit(plain))
 
 
 def lean(function: _Function) -> _Function:
@@ -41,6 +53,19 @@ def allocating(function: _Function) -> _Function:
 def view(function: _Function) -> _Function:
     """Mark a function that returns part of an array, which a lean caller can only have inlined."""
     return _inner(function, _nrt=True, inline="always")
+
+
+def _cache_for_this_run() -> None:
+    """In a private folder, since a cache is code. Compilers and workers learn of it from the environment."""
+    cure = "set NUMBA_CACHE_DIR to a folder that this user can write to"
+    try:
+        folder = tempfile.mkdtemp(prefix="tscr")
+    except OSError:
+        raise UserError(f"there is nowhere to put the compiled kernels: {cure}") from None
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    numba.config.reload_config()
+    _log.warning("the compiled kernels cannot be kept, so every start will be slow: %s", cure)
 
 
 def _inner(function: _Function, **options: object) -> _Function:
