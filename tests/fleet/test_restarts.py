@@ -65,7 +65,8 @@ def test_a_recording_is_taken_up_where_it_failed_and_loses_nothing(piped, number
         run.process.stdin.write(content[:40_003])
     witness.hears("rig.1", "rig.2")
     workers(run)[0].send_signal(number)
-    run.expect("failed, and starts again")
+    for name in ("rig.1", "rig.2"):  # or the slower of the two might reach the pipe's end first
+        run.expect(f"{name}: failed, and starts again")
     if piped:
         run.process.communicate(content[40_003:])
     run.finish()
