@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from tscr_stream._jit import kernel
 from tscr_stream.operator._checks import Floats
 from tscr_stream.operator._grid import Cube, Grid
+from tscr_stream.operator._product import sliding_product
 from tscr_stream.operator._windows import gaussian
 
 Spectrum = NDArray[np.complex128]
@@ -27,7 +28,6 @@ _LONGEST_STRIDE = 64
 _SHORTEST_RUN = 16  # times filled in from one set of coarse values: fewer would not fill a vector
 _SEGMENT = 2**13  # times per FFT: longer ones leave the cache, and cost three times as much per value
 _VALUES_AT_ONCE = 2**16  # keeps the temporaries in cache
-_PARTS_AT_ONCE = 2**12
 _RESTART = 128  # bins between exact values of a recurrence, whose rounding error grows
 _TIME_TOLERANCE = 1e-6  # samples
 
@@ -153,7 +153,7 @@ class _Filler:
     def weights(self, frequencies: Floats, dtype: np.dtype[Any]) -> Parts:
         """For each row, the matrix that turns some coarse values into a run of times.
 
-        It acts on real and imaginary parts, because BLAS is much quicker at small real products.
+        It acts on real and imaginary parts, so that the product needs no shuffles.
         """
         run = max(self.stride, _SHORTEST_RUN)
         weights = _aligned((len(frequencies), 2 * (run // self.stride + 2 * self.lead + 1), run), dtype)
@@ -166,19 +166,11 @@ def _fill(
     out: Parts, chosen: NDArray[np.intp], coarse: Parts, weights: Parts, stride: int, kept: int
 ) -> None:
     """Multiply each run's coarse values by its row's weights."""
-    _, taps, run = weights.shape
-    # So few runs at once that BLAS writes them straight out, with no packing or clearing.
-    near = np.empty((max(1, _PARTS_AT_ONCE // run), taps), weights.dtype)
+    run = weights.shape[2]
     for number, row in enumerate(chosen):
         for segment in range(coarse.shape[1]):
             runs = out[row, 2 * kept * segment : 2 * kept * (segment + 1)].reshape(-1, run)
-            for first in range(0, len(runs), len(near)):
-                count = min(len(near), len(runs) - first)
-                for index in range(count):
-                    values = coarse[number, segment, (first + index) * (run // stride) :]
-                    for tap in range(taps):
-                        near[index, tap] = values[tap]
-                np.dot(near[:count], weights[number], runs[first : first + count])
+            sliding_product(runs, coarse[number, segment], run // stride, weights[number])
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Cube:
