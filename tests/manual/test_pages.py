@@ -1,5 +1,6 @@
 """What holds for every page."""
 
+import importlib.util
 import re
 import tomllib
 
@@ -47,3 +48,9 @@ def test_configs_are_well_formed(config, tmp_path):
     (tmp_path / "a.toml").write_text(config)
     settings = load_settings({}, tmp_path / "a.toml")
     assert len(settings.streams) == len(tomllib.loads(config).get("streams", ()))
+
+
+def test_the_benchmarks_that_are_named_exist():
+    named = {module for name in NAMES for module in re.findall(r"-m (benchmarks\.\w+)", text(name))}
+    assert named
+    assert [module for module in named if not importlib.util.find_spec(module)] == []
