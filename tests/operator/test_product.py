@@ -12,14 +12,14 @@ def product(out, values, hop, weights):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("rows", range(10))
+@pytest.mark.parametrize("rows", range(14))
 def test_it_is_the_matrix_product_and_touches_nothing_else(dtype, rows):
     rng = np.random.default_rng(rows)
     hop, taps, columns = rng.integers(1, 17), rng.integers(1, 40), 16 * rng.integers(1, 9)
     weights = rng.standard_normal((taps, columns)).astype(dtype)
-    values = rng.standard_normal((rows + 4) * hop + taps).astype(dtype)
+    values = rng.standard_normal((rows + 6) * hop + taps).astype(dtype)
     values[max(rows - 1, 0) * hop + taps :] = np.nan
-    room = np.full(1 + (rows + 4) * columns, 7, dtype)  # starts off any vector's alignment
+    room = np.full(1 + (rows + 6) * columns, 7, dtype)  # starts off any vector's alignment
     out = room[1:][: rows * columns].reshape(rows, columns)
 
     product(out, values, hop, weights)

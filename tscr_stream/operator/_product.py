@@ -18,7 +18,7 @@ from tscr_stream._jit import lean
 
 Reals = NDArray[np.floating[Any]]
 
-_TILE_BYTES = 64  # four rows of this fill half of AVX2's registers
+_TILE_BYTES = 64  # the sums of six rows then leave four of AVX2's registers free
 
 
 @lean
@@ -27,11 +27,16 @@ def sliding_product(out: Reals, values: Reals, hop: int, weights: Reals) -> None
 
     The arrays are contiguous and of one type, and a row of `out` is a multiple of 64 bytes.
     """
-    last = len(out) - 1
-    for row in range(0, len(out), 4):
-        rows = (row, min(row + 1, last), min(row + 2, last), min(row + 3, last))
+    for row in range(0, len(out), 6):
+        rows = _three(row, len(out) - 1) + _three(row + 3, len(out) - 1)
         for column in range(0, out.shape[1], _TILE_BYTES // out.itemsize):
             _tile(out, values, hop, weights, rows, column)
+
+
+@lean
+def _three(first: int, last: int) -> tuple[int, int, int]:
+    """A tile that overhangs the end repeats the last row."""
+    return min(first, last), min(first + 1, last), min(first + 2, last)
 
 
 def _typed_tile(

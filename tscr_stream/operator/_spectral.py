@@ -24,7 +24,7 @@ from tscr_stream.operator._windows import gaussian
 Spectrum = NDArray[np.complex128]
 Parts = NDArray[np.floating[Any]]  # real and imaginary, in turn
 
-_LONGEST_STRIDE = 64
+_LONGEST_STRIDE = 32  # a longer one costs more in weights than it saves in FFTs
 _SHORTEST_RUN = 16  # times filled in from one set of coarse values: fewer would not fill a vector
 _SEGMENT = 2**13  # times per FFT: longer ones leave the cache, and cost three times as much per value
 _VALUES_AT_ONCE = 2**16  # keeps the temporaries in cache
@@ -69,12 +69,14 @@ def by_fft(signal: NDArray[Any], grid: Grid) -> Cube:
     # Rows share padded spectra with those whose windows are about as long.
     least_margin = min(count, _SEGMENT) * step / 8
     sizes = np.ceil(np.log2(np.maximum(margins / least_margin, 1)) / 4)
-    for size in np.unique(sizes):
-        segments = _Segments.of(signal, grid, float(margins[sizes == size].max()), out.shape[1], run)
-        for stride in np.unique(strides[closed & (sizes == size)]):
-            chosen = np.flatnonzero(closed & (sizes == size) & (strides == stride))
-            _gaussian_rows(out, chosen, rows, segments, _Filler(int(stride), step, reach))
-        for row in np.flatnonzero(~closed & (sizes == size)).tolist():
+    for size in set(sizes.tolist()):
+        alike = sizes == size
+        segments = _Segments.of(signal, grid, float(margins[alike].max()), out.shape[1], run)
+        gaussians = np.flatnonzero(closed & alike)
+        for stride in set(strides[gaussians].tolist()):
+            chosen = gaussians[strides[gaussians] == stride]
+            _gaussian_rows(out, chosen, rows, segments, _Filler(stride, step, reach))
+        for row in np.flatnonzero(~closed & alike).tolist():
             out[row] = _sampled_row(row, rows, segments, grid, margins[row])[: out.shape[1]]
     return out[:, :count].reshape(frequencies, chirp_rates, count).transpose(2, 0, 1)
 
@@ -120,10 +122,11 @@ class _Segments:
         length = period * multiple * step
         start = math.floor(grid.times[0] - margin)
         padded = np.zeros((count - 1) // kept * kept * step + length, np.result_type(signal, np.float64))
-        low, high = np.clip([start, start + len(padded)], 0, len(signal))
+        low, high = (min(max(edge, 0), len(signal)) for edge in (start, start + len(padded)))
         padded[low - start : high - start] = signal[low:high]
         padded /= length  # before the FFT, whose sums could overflow
-        spectra = scipy.fft.fft(sliding_window_view(padded, length)[:: kept * step])
+        stretches = padded[None] if kept == count else sliding_window_view(padded, length)[:: kept * step]
+        spectra = scipy.fft.fft(stretches)
         return _Segments(spectra, grid.times[0] - start, period * multiple, kept)
 
 
@@ -177,7 +180,7 @@ def _aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Cube:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * dtype.itemsize
     room = np.empty(size + 64, np.uint8)
-    return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+    return room[-room.__array_interface__["data"][0] % 64 :][:size].view(dtype).reshape(shape)
 
 
 @kernel
