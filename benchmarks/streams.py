@@ -30,7 +30,8 @@ SECONDS = 60
 _BLOCK = 200  # samples in a message
 _SETTLING = 15  # seconds of signal at the start of a run, which are not measured
 _TIMED = 10  # seconds for which a file is timed
-_ROUNDS = 4
+_FILE = 240  # seconds, so that a fast machine does not reach the end while it is timed
+_ROUNDS = 6
 
 
 class Live(NamedTuple):
@@ -44,9 +45,9 @@ class Live(NamedTuple):
     uplink: float  # bytes on loopback that are neither samples nor published
 
 
-def machines(count: int) -> np.ndarray:
+def machines(count: int, seconds: int) -> np.ndarray:
     """`[sample, channel]`: each has two shafts with four orders, whose speeds cross, over mains hum."""
-    rng, t, channels = np.random.default_rng(0), times(SECONDS, RATE), []
+    rng, t, channels = np.random.default_rng(0), times(seconds, RATE), []
     for _ in range(count):
         swings = np.sin(2 * np.pi * (t / rng.uniform(70, 110, (2, 1)) + rng.random((2, 1))))
         shafts = np.array([[38.0], [47.0]]) + 14 * swings
@@ -170,10 +171,10 @@ def _spread(ratios: np.ndarray) -> str:
 
 
 def rows(count: int) -> Iterator[Row]:
-    samples, cores = machines(count), sorted(os.sched_getaffinity(0))
-    yield from scaling(samples, cores[:2])
+    cores = sorted(os.sched_getaffinity(0))
+    yield from scaling(machines(count, _FILE), cores[:2])
 
-    runs = {}
+    samples, runs = machines(count, SECONDS), {}
     for what, kinds, interleaved in (
         ("on one socket, with every waveform", ["mode", "residual"], True),
         ("on a socket each, with ridges", ["ridge"], False),
