@@ -1,6 +1,7 @@
 """What the package loads, and when."""
 
 import ast
+import json
 import shutil
 
 import pytest
@@ -74,6 +75,10 @@ def test_an_install_that_cannot_be_written_to_still_runs(tscr, tmp_path):
     assert done.err.count("every start will be slow: set NUMBA_CACHE_DIR") == 1
     assert done.out.startswith(str(scratch))
     assert not [*scratch.iterdir()]
+    # The warning comes as the kernels are imported, which must wait until the log's style is known.
+    (tmp_path / "gone.toml").write_text('source = "gone.wav"\nlog = "json"')
+    log = tscr("run", "--config", "gone.toml", env=env | {"PYTHONPATH": str(tmp_path)}, status=1).err
+    assert "every start will be slow" in json.loads(log.splitlines()[0])["message"]
 
 
 def test_help_loads_nothing_heavy(tscr):

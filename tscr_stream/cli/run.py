@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from contextlib import closing
 
-from tscr_stream.cli.desk import Desk
-from tscr_stream.cli.job import Job
 from tscr_stream.cli.process import StopRequest, show_notices
 from tscr_stream.cli.window import WindowProcess, has_display
 from tscr_stream.settings import gather, load_settings
@@ -17,6 +15,10 @@ def run_pipeline(
     show_notices(flags.get("log"))  # for a mistake in reading the config
     values, job = gather(flags, config), None
     console = show_notices(values.get("log"))
+    # Only now, so that what Numba and the kernels say as they load is in the log's style.
+    from tscr_stream.cli.desk import Desk
+    from tscr_stream.cli.job import Job
+
     if "source" in values or values.get("streams") or values.get("gui") is not True:
         job = Job(load_settings(flags, config))
     else:  # the window offers sources, but a mistake in the rest is reported now
