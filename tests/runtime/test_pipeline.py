@@ -1,5 +1,6 @@
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,6 +59,15 @@ def rebuilt(events, length):
     for piece in events.of(Mode):
         total[piece.start : piece.stop] += piece.samples.real
     return total
+
+
+def test_a_restart_is_measured_from_when_the_last_sample_was_due(monkeypatch):
+    moments = iter([10.0, 12.0])  # the second block is the start of a backlog
+    monkeypatch.setattr(capture, "time", SimpleNamespace(time=time.time, monotonic=lambda: next(moments)))
+    feed = capture.Capture(Scripted(None, live=True))
+    feed.write(SCENE.signal[: RATE // 4])
+    feed.write(SCENE.signal[: RATE // 4])
+    assert feed.progress == (RATE // 2, 10.25)
 
 
 @pytest.mark.parametrize("seed", range(4))

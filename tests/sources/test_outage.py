@@ -43,6 +43,19 @@ def test_a_stall_is_as_long_as_the_clock_says():
     assert play(steady(0, 10) + steady(4.0, 10)) == [(1000, 3000, "interrupted")]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_delays_on_the_way_do_not_add_up_over_many_outages(seed):
+    due = np.concatenate([5 * k + np.arange(150) / 50 for k in range(101)])
+    gaps = play(due + np.random.default_rng(seed).uniform(0, 0.02, len(due)), size=20)
+    assert len(gaps) == 100
+    assert sum(count for _, count, _ in gaps) == pytest.approx(100 * 2000, abs=200)
+
+
+def test_a_break_in_the_middle_of_a_burst_covers_the_rest_of_the_backlog():
+    times = steady(0, 10) + [1.9] * 3 + steady(5.0, 10)
+    assert play(times, interrupt=13) == [(1300, 3700, "device")]
+
+
 def test_a_backlog_that_comes_in_a_burst_is_no_gap():
     assert play(steady(0, 10) + list(4 + np.arange(31) / 1000) + steady(4.1, 10)) == []
 

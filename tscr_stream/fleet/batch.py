@@ -22,7 +22,7 @@ class Mark:
     Attributes:
         settled: The sample before which all is in the residual or in a gap.
         decimation: The source's samples in one of the stream's.
-        given, age: How many samples the source has given or lost, and the seconds since the last.
+        given, age: How many samples the source has given or lost, and the seconds since the last was due.
         stops: The id and the end of each living mode whose pieces do not end at `settled`.
     """
 

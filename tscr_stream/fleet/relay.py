@@ -176,7 +176,7 @@ class Relay:
                 )
             tape.rate, tape.center, tape.waits = rate, info.center, not info.live
             self._info = self._info or info
-            source.run(Resume(position=tape.head, left=tape.written).feed(tape, rate, live=True))
+            source.run(Resume(position=tape.head, left=tape.timetable.due).feed(tape, rate, live=True))
         except Exception as error:
             self._error = str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}"
         finally:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from tscr_stream.sources.timetable import Timetable
+
 MOST_HELD = 2**25  # values; beyond this the oldest go, and a reader that still needs them has a gap
 MOST_UNREAD = 2**22  # values, before a pipe is held up
 
@@ -32,14 +34,16 @@ class Tape:
 
     Attributes:
         head: How many frames have been given or lost.
-        began, written: The Unix time of the first, and the monotonic time of the last.
+        began: The Unix time of the first.
+        timetable: When the last was due, on the monotonic clock.
         center: That of the next.
         waits: Whether a write waits for the readers.
     """
 
     def __init__(self) -> None:
         self.head = 0
-        self.began = self.written = self.center = 0.0
+        self.began = self.center = 0.0
+        self.timetable = Timetable()
         self.rate, self.waits = 1.0, False
         self._stretches: dict[int, Stretch] = {}
         self._first = self._next = 0  # serial numbers
@@ -93,7 +97,8 @@ class Tape:
         self._stretches[self._next] = stretch
         self._next += 1
         self._held += stretch.size
-        self.head, self.written = stretch.stop, time.monotonic()
+        self.timetable.add((stretch.stop - stretch.start) / self.rate, time.monotonic())
+        self.head = stretch.stop
         while self._held > MOST_HELD and len(self._stretches) > 1:
             self._drop()
 

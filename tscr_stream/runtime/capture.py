@@ -14,6 +14,7 @@ from tscr_stream.runtime.resume import REASON, Resume
 from tscr_stream.runtime.ring import Retune, Ring
 from tscr_stream.runtime.watch import Watch
 from tscr_stream.sources.base import Source
+from tscr_stream.sources.timetable import Timetable
 
 RING_SECONDS = 10
 SMALLEST_RING = 2**19
@@ -33,7 +34,7 @@ class Capture:
         patient: Whether it is read at the speed of the processing, whatever that is.
         epoch: Unix time of sample 0 as the source states it or once a live one has delivered it, or else 0.
         total: How many samples there will be after decimation, if that is known.
-        progress: How many samples the source has given or lost, and the monotonic time of the last.
+        progress: How many samples the source has given or lost, and the monotonic time when the last was due.
         batch: The seconds of input that a read waits for.
         error: What ended the source, if it failed.
     """
@@ -57,7 +58,7 @@ class Capture:
         self._limit = 2**62 if duration is None else max(1, round(min(duration * self.rate, 2**62)))
         self._offered = 0
         self._began = 0.0
-        self.progress = (0, 0.0)
+        self.progress, self._timetable = (0, 0.0), Timetable()
         self.batch = _BATCH_SECONDS
         self._stop = threading.Event()
         # The context says which stream a notice is about.
@@ -140,8 +141,9 @@ class Capture:
             self.ring.write_all(part)
 
     def _announce(self, count: int) -> None:
+        self._timetable.add(count / self.rate, time.monotonic())
         # Before the ring has them, so that no result is ever ahead of `progress`.
-        self.progress = (self._offered + count, time.monotonic())
+        self.progress = (self._offered + count, self._timetable.due)
 
     def _advance(self, count: int) -> None:
         self._offered += count

@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from tscr_stream.sources.base import Feed
+from tscr_stream.sources.timetable import Timetable
 
 STALL_SECONDS = 1.0
 
@@ -33,6 +34,7 @@ class Outages:
     ) -> None:
         self._feed, self._rate, self._stall, self._clock = feed, rate, stall, clock
         self._reached: float | None = None  # when the last sample that was passed on came
+        self._timetable = Timetable()
         self._cause: str | None = None
         self._held: list[NDArray[Any]] = []
         self._count = 0
@@ -50,6 +52,7 @@ class Outages:
     def lose(self, count: int, reason: str) -> None:
         """Declare a loss whose length is known."""
         self.flush()
+        self._timetable.add(count / self._rate, self._clock())
         self._feed.lose(count, reason)
 
     def write(self, samples: NDArray[Any]) -> None:
@@ -58,10 +61,11 @@ class Outages:
         now = self._clock()
         if self._reached is None or not (self._held or self._cause or now - self._reached > self._stall):
             self._reached, self._cause = now, None
+            self._timetable.add(len(samples) / self._rate, now)
             self._feed.write(samples)
             return
         if not self._held:
-            self._behind = math.inf
+            self._reached, self._behind = min(self._reached, self._timetable.due), math.inf
             self._tolerance = 0.0 if self._cause else max(self._stall / 2, 0.75 * len(samples) / self._rate)
         self._held.append(samples)
         self._count += len(samples)
@@ -91,5 +95,7 @@ class Outages:
         for samples in self._held:
             self._feed.write(samples)
         assert self._reached is not None
-        self._reached = min(self._clock(), self._reached + lost + self._count / self._rate)
+        seconds, now = lost + self._count / self._rate, self._clock()
+        self._reached = min(now, self._reached + seconds)
+        self._timetable.add(seconds, now)
         self._held, self._count, self._cause = [], 0, None

@@ -8,6 +8,7 @@ from tscr_stream.sources.base import Feed
 from tscr_stream.sources.gnuradio_tags import Message, Tag, Time
 from tscr_stream.sources.outage import STALL_SECONDS
 from tscr_stream.sources.raw import Layout
+from tscr_stream.sources.timetable import Timetable
 
 FORMAT_OF_ITEM = {4: "f32", 8: "cf32"}
 
@@ -40,7 +41,7 @@ class Tagged:
     def __init__(self, feed: Feed, name: str, layout: Layout, rate: float, start: int) -> None:
         self._feed, self._name, self._layout, self._rate = feed, name, layout, rate
         self._next = start  # the offset that is expected
-        self._came = time.monotonic()
+        self._timetable = Timetable(time.monotonic())
         self._cause: str | None = None
         self._stamp: tuple[int, Time] | None = None
         self._before: Message | None = None
@@ -60,7 +61,8 @@ class Tagged:
         samples = self._layout.decode(message.payload)
         if not first:
             self._bridge(message, len(samples))
-        self._came, self._cause = time.monotonic(), None
+        self._timetable.add(len(samples) / self._rate, time.monotonic())
+        self._cause = None
         end = message.offset + len(samples)
         for tag in message.tags:
             if (place := min(tag.offset, end)) > self._next:
@@ -75,11 +77,11 @@ class Tagged:
         skipped, self._next = message.offset - self._next, message.offset
         if not skipped:
             return
-        away = time.monotonic() - self._came - count / self._rate
+        away = time.monotonic() - self._timetable.due - count / self._rate
         # A sender that restarted may already have counted past where it left off.
         restarted = self._cause == "interrupted" and skipped / self._rate < away - STALL_SECONDS
         if 0 < skipped <= _LONGEST_JUMP * self._rate and not restarted:
-            self._feed.lose(skipped, self._cause if self._cause in ("malformed", "oversize") else "dropped")
+            self._lose(skipped, self._cause if self._cause in ("malformed", "oversize") else "dropped")
             return
         stamp, self._stamp = self._stamp, None
         now = stated_epoch(message, message.offset, self._rate)
@@ -88,7 +90,11 @@ class Tagged:
                 now - stamp[1].seconds - stamp[1].fraction - (self._next - skipped - stamp[0]) / self._rate
             )
             away = stated if 0 <= stated <= _LONGEST_JUMP else away
-        self._feed.lose(max(1, round(away * self._rate)), "interrupted")
+        self._lose(max(1, round(away * self._rate)), "interrupted")
+
+    def _lose(self, count: int, reason: str) -> None:
+        self._timetable.add(count / self._rate, time.monotonic())
+        self._feed.lose(count, reason)
 
     def _apply(self, tag: Tag) -> None:
         if isinstance(tag.value, Time):
@@ -110,7 +116,7 @@ class Tagged:
             if abs(ahead) <= min(_DRIFT * counted, 0.001) + 0.5 / self._rate:
                 return
             if 0 < ahead <= _LONGEST_JUMP:
-                self._feed.lose(round(ahead * self._rate), "dropped")
+                self._lose(round(ahead * self._rate), "dropped")
             elif abs(ahead) > STALL_SECONDS:
                 _log.warning("the clock of %s was set by %+.6g s: times go on as before", self._name, ahead)
 
