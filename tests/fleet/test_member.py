@@ -42,6 +42,15 @@ def test_a_live_stream_waits_twice_as_long_each_time_up_to_a_minute_until_it_run
     assert wait_after(live, 61, progress=10) == 0.5
 
 
+def test_a_batch_that_waited_for_the_hub_does_not_shorten_the_time_away():
+    live = member(live=True)
+    live.ledger.take([STREAM, Residual(0, np.zeros(1000))], Mark(1000, 2, 2000, age=0.25), 1.25)
+    live.ledger.take([Residual(1000, np.zeros(100))], Mark(1100, 2, 2200), 1.5)
+    live.fail("it broke", 1.5)
+    start = live.greet(b"peer", 3)
+    assert (start["position"], start["away"]) == (2200, pytest.approx(1.9))
+
+
 def test_a_live_stream_is_given_up_once_its_duration_is_over():
     live = member(live=True, duration=3)
     assert [wait_after(live, 0.25) for _ in range(4)] == [0.5, 1, 2, None]

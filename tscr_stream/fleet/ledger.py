@@ -1,5 +1,6 @@
 """Makes one unbroken record of a stream out of all the times that it was started."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from tscr_stream.events import Alarm, Birth, End, Event, Gap, Health, Input, Sta
 from tscr_stream.fleet.batch import Mark
 from tscr_stream.mode import TRUST, Mode, Ridge
 from tscr_stream.runtime.resume import REASON
+from tscr_stream.sources.timetable import Timetable
 
 
 class Ledger:
@@ -16,7 +18,8 @@ class Ledger:
 
     Attributes:
         stream: As the sinks last knew it.
-        mark: How far it got, as of the time `marked`.
+        mark: How far it got.
+        timetable: When the source's last sample was due. A batch may have waited for a busy hub.
         next_id: The lowest that no mode has had.
         raised: The names of the alarms that are.
         begun: Whether this start has given anything but its health.
@@ -24,7 +27,7 @@ class Ledger:
 
     def __init__(self, emit: Callable[[Stream, Event], None]) -> None:
         self.stream: Stream | None = None
-        self.mark, self.marked = Mark(), 0.0
+        self.mark, self.timetable = Mark(), Timetable(0.0)
         self.next_id = self.restarts = 0
         self.raised: tuple[str, ...] = ()
         self.begun = False
@@ -47,7 +50,9 @@ class Ledger:
             else:
                 self._take(item)
         if mark.given and not self._broken:
-            self.mark, self.marked = replace(mark, settled=max(mark.settled, self.mark.settled)), now
+            rate = self._current.rate * mark.decimation if self._current else math.inf
+            self.timetable.add((mark.given - self.mark.given) / rate, now, mark.age)
+            self.mark = replace(mark, settled=max(mark.settled, self.mark.settled))
         return None
 
     def interrupt(self) -> None:

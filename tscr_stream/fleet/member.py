@@ -66,7 +66,7 @@ class Member:
             "changed": self.changed and self.changed.as_given(),
             "relayed": bool(entry.relay),
             "position": 0 if entry.relay else position,
-            "away": now - ledger.marked + mark.age,
+            "away": now - ledger.timetable.due,
             "first_id": ledger.next_id,
             "raised": ledger.raised,
         }

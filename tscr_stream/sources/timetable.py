@@ -19,11 +19,11 @@ class Timetable:
         self._by_these = self._by_earlier = math.inf
         self._began = -math.inf
 
-    def add(self, seconds: float, now: float) -> None:
-        """So many seconds of samples have come, or been declared lost."""
+    def add(self, seconds: float, now: float, age: float = 0.0) -> None:
+        """So many seconds of samples have come or been lost, and the last is known to be `age` old."""
         # Only an arrival makes it forget, so the burst after a stall is dated by what came before that.
         if now - self._began > _MEMORY_SECONDS:
             self._by_earlier, self._by_these, self._began = self._by_these, math.inf, now
         self._by_earlier += seconds
-        self._by_these = min(self._by_these + seconds, now)
+        self._by_these = min(self._by_these + seconds, now - age)
         self.due = min(self._by_earlier, self._by_these)
