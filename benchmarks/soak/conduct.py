@@ -21,6 +21,8 @@ from benchmarks.soak.witness import Heard, Witness
 
 FEWEST_ROUNDS = 2  # one to warm up in, and one to compare
 
+_CALM = 1.5  # seconds after the visitors have gone, so that their queues are not in the reading
+
 
 @dataclass
 class Record:
@@ -83,6 +85,7 @@ class _Conductor:
                         over = {name: sender.inject(fault) for name, sender in self._senders.items()}
                         self._until(f"the end of a fault ({fault.kind})", lambda name, o=over: o[name].done())
                     self._go_on(pause)
+        self._go_on(_CALM)
 
     def end(self) -> None:
         for sender in self._senders.values():

@@ -1,6 +1,7 @@
 """Publishes events on ZeroMQ."""
 
 import logging
+import time
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from tscr_stream.display.spectrogram import Follower
 from tscr_stream.endpoints import Socket, bind
 from tscr_stream.events import Event, Health, Input, Stream
 from tscr_stream.mode import Mode
+from tscr_stream.sinks import heap
 from tscr_stream.sinks.splitting import ridges, split
 
 QUEUED_MESSAGES = 2000  # per subscriber; beyond this it misses messages, and `seq` shows it
@@ -23,6 +25,7 @@ QUEUED_PER_STREAM = 40  # if that is more, since they may all deliver at once
 _LONGEST_SUBSCRIPTION = 2**12
 _REFUSALS_SHOWN = 10
 _LINGER_MS = 3000
+_TIDY_SECONDS = 0.9  # so at every second health report
 _READABLE = int(zmq.POLLIN)
 _log = logging.getLogger(__name__)
 
@@ -54,6 +57,7 @@ class Publisher:
         self._sent: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by stream and kind
         self._prefixes: set[bytes] = set()
         self._spectrograms: defaultdict[str, Follower] = defaultdict(Follower)
+        self._tidy_due = 0.0
 
     def wanted(self, topic: bytes) -> bool:
         """Whether anyone subscribes to the topic."""
@@ -77,6 +81,9 @@ class Publisher:
         self._send(stream, list(split(event)))
         if isinstance(event, Mode):
             self._send(stream, ridges(event))
+        elif isinstance(event, Health) and (now := time.monotonic()) >= self._tidy_due:
+            self._tidy_due = now + _TIDY_SECONDS
+            heap.give_back()  # or the queues of subscribers that have gone would stay resident
 
     def close(self) -> None:
         with self._opened:
