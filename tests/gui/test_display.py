@@ -2,6 +2,8 @@
 
 import os
 import signal
+import socket
+import tempfile
 import time
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from Xlib.display import Display
 from Xlib.ext import xtest
 from Xlib.protocol.event import ClientMessage
 
-from tests.support import read_run, wait_until
+from tests.support import PATIENCE, read_run, wait_until
 from tscr_stream.curve import make_keys
 from tscr_stream.display.traces import COLOURS, GROUND
 
@@ -136,17 +138,23 @@ def test_the_window_of_a_run_and_of_view_work_with_keys(start, screen, tmp_path)
     assert "3 modes" in run.interrupt().out
 
 
-def test_with_no_source_a_key_starts_the_demo(start, screen):
-    run = start("run", "--gui", "--publish", "off", env=screen.env)
-    wait_until(lambda: len(screen.pixels(GROUND)[0]) > 500_000)
-
+@pytest.mark.usefixtures("pulse")  # for its check of the packages
+def test_with_no_source_a_key_starts_the_demo_even_while_microphones_are_sought(start, screen):
     def pressed():
         screen.press("Return")  # the first may come before the window has the focus
         time.sleep(0.3)
-        return "Preparing" in run.err
+        return "Preparing" in run.err or screen.shows(3)
 
-    wait_until(pressed)
-    wait_until(lambda: screen.shows(3))
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as mute:
+        mute.bind(f"{folder}/s")
+        mute.listen()
+        mute.settimeout(PATIENCE)
+        run = start("run", "--gui", "--publish", "off", env=screen.env | {"PULSE_SERVER": f"unix:{folder}/s"})
+        with mute.accept()[0]:  # PortAudio now waits for an answer
+            wait_until(lambda: len(screen.pixels(GROUND)[0]) > 500_000)
+            wait_until(pressed)
+            wait_until(lambda: screen.shows(3))
+    assert "Preparing" in run.err
     screen.close_window()
     assert "demo: 3 modes" in run.finish().out
 

@@ -1,6 +1,7 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -11,8 +12,10 @@ import zmq
 from tests.sources.live import tone
 from tests.support import PATIENCE, ROOT, Scene, added_up, assert_recovered, crossing_chirps, read_run
 from tscr_stream import wire
+from tscr_stream.errors import UserError
 from tscr_stream.events import Gap, Health
 from tscr_stream.mode import Mode, join
+from tscr_stream.sources import audio_inputs
 
 RATE = 48_000
 
@@ -69,6 +72,27 @@ def test_an_unknown_device_gets_the_list(tscr, pulse):
     error = tscr("run", "mic:theremin", env=pulse.env, status=1).err
     assert "no audio input matches 'theremin'" in error
     assert "(pulse)" in error
+
+
+def test_a_rate_that_the_device_lacks_is_explained(tscr, pulse):
+    error = tscr("run", "mic:pulse", "--rate", "100M", env=pulse.env, status=1).err
+    assert "pulse cannot record at 1e+08 samples/s (Invalid sample rate" in error
+
+
+def test_the_list_is_made_afresh_and_keeps_portaudio_out_of_this_process(pulse, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sounddevice", None)  # so that importing it fails
+    monkeypatch.setenv("PULSE_SERVER", pulse.env["PULSE_SERVER"] + "-absent")
+    assert "pulse" not in [device.name for device in audio_inputs.input_devices()]
+    monkeypatch.setenv("PULSE_SERVER", pulse.env["PULSE_SERVER"])
+    assert "pulse" in [device.name for device in audio_inputs.input_devices()]
+
+
+def test_a_frozen_server_is_not_waited_for(pulse, monkeypatch):
+    monkeypatch.setenv("PULSE_SERVER", pulse.env["PULSE_SERVER"])
+    monkeypatch.setattr(audio_inputs, "OPEN_SECONDS", 1)
+    pulse.send_signal(signal.SIGSTOP)
+    with pytest.raises(UserError, match="did not answer in 1 s: check that the audio server runs"):
+        audio_inputs.input_devices()
 
 
 @pytest.mark.parametrize("fault", ["dies", "freezes", "is unplugged"])

@@ -27,7 +27,7 @@ from tscr_stream.errors import UserError
 from tscr_stream.runtime.tuning import RateTooLowError
 from tscr_stream.settings import Settings, config_text, load_settings
 from tscr_stream.sinks.publisher import Publisher
-from tscr_stream.sources.microphone import input_devices
+from tscr_stream.sources.audio_inputs import input_devices
 
 _WINDOW_SECONDS = 60
 _LASTING = ("publish", "curve_secret", "curve_allow")  # the settings that pass from one source to the next

@@ -1,18 +1,20 @@
-"""Audio input devices, through PortAudio."""
+"""An audio input as a source."""
 
-import json
 import logging
 import subprocess
-import sys
 import tempfile
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
-from tscr_stream.sources import recorder
+from tscr_stream.sources.audio_inputs import (
+    OPEN_SECONDS,
+    find_device,
+    last_words,
+    objection,
+    recorder_command,
+)
 from tscr_stream.sources.base import Channels, Feed, Source, SourceInfo, refuse_others
 from tscr_stream.sources.outage import Outages
 from tscr_stream.sources.pipe import Pipe
@@ -22,40 +24,9 @@ _BLOCK_SECONDS = 0.02
 _BUFFER_SECONDS = 0.2  # how long the recorder may be kept waiting before the device overflows
 _STALL_SECONDS = 0.5
 _FROZEN_SECONDS = 2.0
-_OPEN_SECONDS = 15.0
 _RETRY_SECONDS = 0.5
 _WAIT = 0.1
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True)
-class Device:
-    """A device that can record."""
-
-    index: int
-    name: str
-    channels: int
-    rate: float
-    default: bool
-    host: int = 0
-
-
-def input_devices() -> list[Device]:
-    """The devices that can record."""
-    sounddevice = _sounddevice()
-    default = sounddevice.default.device[0]
-    return [
-        Device(
-            d["index"],
-            d["name"],
-            d["max_input_channels"],
-            d["default_samplerate"],
-            d["index"] == default,
-            d["hostapi"],
-        )
-        for d in sounddevice.query_devices()
-        if d["max_input_channels"]
-    ]
 
 
 class Microphone(Source):
@@ -65,7 +36,7 @@ class Microphone(Source):
 
     def __init__(self, wanted: str, settings: Settings) -> None:
         refuse_others(settings, "rate", "channels", "iq", "center", "channel")
-        self._device = _find(wanted.strip())
+        self._device = find_device(wanted.strip())
         channels = settings.channels or self._device.channels
         if channels > self._device.channels:
             has = counted(self._device.channels, "channel")
@@ -73,14 +44,11 @@ class Microphone(Source):
         self._channels = Channels.choose(settings, channels)
         rate = settings.rate or self._device.rate
         self._options = {"channels": self._channels.needed, "samplerate": rate, "dtype": "float32"}
-        sounddevice = _sounddevice()
-        try:
-            sounddevice.check_input_settings(self._device.index, **self._options)
-        except sounddevice.PortAudioError as error:
+        if error := objection(self._device, self._options):
             raise UserError(
                 f"{self._device.name} cannot record at {rate:g} samples/s ({error}): "
                 f"its own rate is {self._device.rate:g}, and `tscr devices` lists the other inputs"
-            ) from None
+            )
         self.info = SourceInfo(
             name="mic",
             rate=rate,
@@ -109,11 +77,10 @@ class Microphone(Source):
 
     def _record(self, feed: Feed, outages: Outages) -> tuple[bool, str]:
         """Run a recorder until it fails. Returns whether it gave samples, and its last words if it ended."""
-        device, rate, channels = self._device, self.known_rate(), self._channels.needed
+        rate, channels = self.known_rate(), self._channels.needed
         frames = max(1, round(rate * _BLOCK_SECONDS))
         options = self._options | {"blocksize": frames, "latency": _BUFFER_SECONDS}
-        request = json.dumps([[device.index, device.name, device.host], options])
-        command = [sys.executable, "-P", recorder.__file__, request]
+        command = recorder_command("record", self._device.identity, options)
         size, heard, data = 1 + 4 * frames * channels, False, b""
         with (
             tempfile.TemporaryFile() as errors,
@@ -126,7 +93,7 @@ class Microphone(Source):
             more: bytes | None = b""
             try:
                 # Counted in waits, not by the clock, so that a pause of our own is not held against it.
-                while not feed.stopped() and quiet < (_FROZEN_SECONDS if heard else _OPEN_SECONDS) / _WAIT:
+                while not feed.stopped() and quiet < (_FROZEN_SECONDS if heard else OPEN_SECONDS) / _WAIT:
                     if (more := pipe.read(size - len(data), _WAIT)) is None:
                         break
                     data, quiet = data + more, 0 if more else quiet + 1
@@ -142,30 +109,4 @@ class Microphone(Source):
                 while pipe.read(2**20) is not None:  # its thread must be done before the pipe is closed
                     pass
             errors.seek(0)
-            words = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            return heard, (words or "its recorder ended") if more is None else ""
-
-
-def _find(wanted: str) -> Device:
-    devices = input_devices()
-    if not devices:
-        raise UserError("there is no audio input: connect a microphone, or try `tscr demo`")
-    if not wanted:
-        return next((device for device in devices if device.default), devices[0])
-    exact = [d for d in devices if wanted.casefold() in (str(d.index), d.name.casefold())]
-    found = exact or [d for d in devices if wanted.casefold() in d.name.casefold() and not wanted.isdigit()]
-    if len(found) == 1:
-        return found[0]
-    choices = ", ".join(f"mic:{device.index} ({device.name})" for device in found or devices)
-    raise UserError(f"{'more than one' if found else 'no'} audio input matches {wanted!r}: use {choices}")
-
-
-def _sounddevice() -> Any:
-    # Imported late: it needs PortAudio, which a server may not have.
-    try:
-        import sounddevice
-    except OSError:
-        raise UserError(
-            "audio devices need the PortAudio library: install it (on Debian, apt install libportaudio2)"
-        ) from None
-    return sounddevice
+            return heard, (last_words(errors.read()) or "its recorder ended") if more is None else ""
