@@ -1,7 +1,10 @@
 import errno
+import gc
 import json
 import os
 import subprocess
+import sys
+import tracemalloc
 from contextlib import closing
 from dataclasses import replace
 from unittest.mock import Mock
@@ -15,7 +18,7 @@ from tscr_stream import load_run
 from tscr_stream.errors import UserError
 from tscr_stream.events import Gap, Health, Input, Residual
 from tscr_stream.settings import Settings
-from tscr_stream.sinks import disk, saved_run, stream_files, waveform
+from tscr_stream.sinks import disk, long_list, saved_run, stream_files, waveform
 from tscr_stream.sinks.saved_run import SavedRun
 
 FINISHED = Health(start=300, state="finished", modes=0, lost=50, backlog=0, load=0)
@@ -157,6 +160,37 @@ def test_memory_is_bounded_between_health_reports(tmp_path):
         assert load_run(tmp_path).streams[0].residual.stop == len(block)
 
 
+@pytest.mark.parametrize("kind", [STREAM, RADIO])
+def test_nothing_is_kept_of_past_modes_gaps_and_retunes(tmp_path, monkeypatch, kind):
+    def rounds(numbers):
+        for n in numbers:
+            stream = replace(kind, center=1e6 + n)
+            for event in (tone_piece(n, start=20 * n, count=10, last=True), Residual(20 * n, np.ones(10))):
+                run.write(stream, event)
+            run.write(stream, Gap(20 * n + 10, 10, "retune"))
+            if n % 20 == 19:
+                run.write(stream, RUNNING)
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    interned = set()
+    with closing(SavedRun(tmp_path, Settings(source="a"))) as run:
+        tracemalloc.start()
+        try:
+            early = rounds(range(200))
+            with monkeypatch.context() as patched:
+                patched.setattr(sys, "intern", lambda name: interned.add(name) or name)
+                late = rounds(range(200, 1200))
+        finally:
+            tracemalloc.stop()
+    assert not interned
+    assert late - early < 3 * long_list.MOST_HELD
+    record, _ = read_run(tmp_path)
+    assert [gap["start"] for gap in record["gaps"]] == [20 * n + 10 for n in range(1200)]
+    assert [retune["center"] - 1e6 for retune in record["streams"][0]["retunes"]] == [*range(1, 1200)]
+    assert not list(tmp_path.rglob(".*"))
+
+
 def test_with_very_many_gaps_run_json_waits_but_the_loader_has_them_all(tmp_path, monkeypatch):
     monkeypatch.setattr(saved_run, "_RECORD_BYTES_PER_SECOND", 1)
     gaps = [Gap(2 * n, 1, "invalid") for n in range(3001)]
@@ -189,13 +223,19 @@ def test_a_run_that_did_not_end_properly_says_so(tmp_path):
 
 
 def test_it_says_so_even_with_no_room_for_another_run_json(tmp_path, monkeypatch):
+    monkeypatch.setattr(saved_run, "_RECORD_SECONDS", 0)
     with closing(SavedRun(tmp_path, Settings(source='"state": "running"'))) as run:
+        for n in range(300):  # a long list, between one stream's state and the next's
+            run.write(replace(STREAM, center=n), Residual(n, np.ones(1)))
+        run.write(replace(STREAM, name="other"), RUNNING)
         run.write(STREAM, RUNNING)
         monkeypatch.setattr(disk, "replace", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
         with pytest.raises(UserError, match="check that the disk has room"):
             run.write(STREAM, RUNNING)
     saved = load_run(tmp_path)
-    assert (saved.streams[0].state, saved.settings["source"]) == ("failed", '"state": "running"')
+    assert [stream.state for stream in saved.streams] == ["failed", "failed"]
+    assert saved.settings["source"] == '"state": "running"'
+    assert not list(tmp_path.rglob(".*"))
 
 
 def test_an_earlier_run_is_never_overwritten(tmp_path, monkeypatch):

@@ -1,6 +1,6 @@
 """Where things are in a saved run. See docs/saved_runs.md."""
 
-from pathlib import Path
+import os
 
 import numpy as np
 
@@ -32,6 +32,6 @@ COLUMNS = ("stream", *(RIDGE.names or ()))
 ALARM_COLUMNS = ("stream", "alarm", "state", "time_s", "time_utc", "mode", "value", "text")
 
 
-def mode_stem(folder: Path, mode: int) -> Path:
+def mode_stem(folder: str, mode: int) -> str:
     """The path of a mode's files in its stream's folder, less `_at_<start>` and the suffix."""
-    return folder / f"modes_{mode - mode % MODES_PER_FOLDER}" / f"mode_{mode}"
+    return os.path.join(folder, f"modes_{mode - mode % MODES_PER_FOLDER}", f"mode_{mode}")

@@ -112,7 +112,7 @@ class SavedStream:
 
     def mode(self, id: int) -> SavedMode:
         """The mode with this id."""
-        stem = mode_stem(self._folder, id)
+        stem = Path(mode_stem(str(self._folder), id))
         if stem.name not in self._parts(stem.parent):
             self._parts.cache_clear()  # the run may have gone on since
         if not (parts := self._parts(stem.parent).get(stem.name)):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -22,7 +23,7 @@ class AlarmFiles:
     """Writes each alarm at once. One that was raised before the first event is saved as raised there."""
 
     def __init__(self, folder: Path) -> None:
-        self._journal, self._table = folder / JOURNAL, folder.parent / ALARMS
+        self._journal, self._table = str(folder / JOURNAL), str(folder.parent / ALARMS)
         self._known: set[str] = set()
         self._began: int | None = None
 
@@ -43,7 +44,7 @@ class AlarmFiles:
 
     def _save(self, stream: Stream, alarm: Alarm) -> None:
         self._known.add(alarm.name)
-        new = not self._table.exists()
+        new = not os.path.exists(self._table)
         disk.append(self._table, _HEADER * new + _row(stream, alarm).encode(), new=new)
         disk.append(self._journal, (json.dumps({"alarm": asdict(alarm)}, default=int) + "\n").encode())
 

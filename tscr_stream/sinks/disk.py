@@ -1,11 +1,17 @@
-"""Writes that leave a file readable if the disk fills up or the process is killed."""
+"""Writes that leave a file readable if the disk fills up or the process is killed.
 
-from pathlib import Path
+Paths are strings here and in the callers. pathlib interns each name that it sees, so with a file for
+every mode the interpreter's table of names grows, and Python 3.12 never frees them.
+"""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
 
 
-def append(path: Path, data: bytes, *, new: bool = False) -> int:
+def append(path: str, data: bytes, *, new: bool = False) -> int:
     """Add all of the data or none of it, and return where it starts. A `new` file must not exist."""
-    with path.open("xb" if new else "r+b", buffering=0) as file:
+    with open(path, "xb" if new else "r+b", buffering=0) as file:
         offset, rest = file.seek(0, 2), memoryview(data)
         try:
             while rest:
@@ -14,24 +20,27 @@ def append(path: Path, data: bytes, *, new: bool = False) -> int:
             file.truncate(offset)
             if new:
                 file.close()
-                path.unlink()
+                os.remove(path)
             raise
     return offset
 
 
-def patch(path: Path, offset: int, data: bytes) -> None:
+def patch(path: str, offset: int, data: bytes) -> None:
     """Overwrite a few bytes, which needs no room."""
-    with path.open("r+b", buffering=0) as file:
+    with open(path, "r+b", buffering=0) as file:
         file.seek(offset)
         file.write(data)
 
 
-def replace(path: Path, text: str) -> None:
+def replace(path: str, pieces: Iterable[bytes]) -> None:
     """Rewrite in one step, so that a reader never finds half of it."""
-    draft = path.with_name(f".{path.name}.part")
+    folder, name = os.path.split(path)
+    draft = os.path.join(folder, f".{name}.part")
     try:
-        draft.write_bytes(text.encode())
-        draft.replace(path)
+        with open(draft, "wb") as file:
+            file.writelines(pieces)
+        os.replace(draft, path)
     except OSError:
-        draft.unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            os.remove(draft)
         raise

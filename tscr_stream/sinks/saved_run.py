@@ -1,6 +1,5 @@
 """Saves a run in a folder as it goes. See docs/saved_runs.md."""
 
-import json
 import os
 import re
 import time
@@ -12,10 +11,11 @@ from pathlib import Path
 
 from tscr_stream import __version__
 from tscr_stream.errors import UserError
-from tscr_stream.events import Event, Health, Stream
+from tscr_stream.events import Event, Gap, Health, Stream
 from tscr_stream.saved.layout import ALARMS, COLUMNS, RECORD, RIDGES, VERSION
 from tscr_stream.settings import Settings
 from tscr_stream.sinks import disk
+from tscr_stream.sinks.long_list import LongList, encoded
 from tscr_stream.sinks.stream_files import StreamFiles
 
 MOST_HELD = 2**23  # bytes of a stream that wait in memory for its next health report
@@ -23,6 +23,7 @@ MOST_HELD = 2**23  # bytes of a stream that wait in memory for its next health r
 _RECORD_SECONDS = 0.4  # between rewrites of run.json, when many streams report
 _SMALL_RECORD = 2**16  # bytes; a larger run.json is rewritten less often, at this pace:
 _RECORD_BYTES_PER_SECOND = 2**18
+_UNFINISHED = re.compile(rb'"state": ("running"|"waiting"|"restarting")')
 
 
 def check_unused(folder: Path) -> None:
@@ -51,13 +52,15 @@ class SavedRun:
             "settings": settings.as_given(),
         }
         self._changes: list[dict[str, object]] = []
-        self._written, self._record_due = "", 0.0
-        self._broken = False
+        self._gaps = LongList(str(folder / ".gaps"))
+        self._record_path, self._record_due = str(folder / RECORD), 0.0
+        self._states: list[tuple[int, int]] = []  # the offset and size in run.json of each that is not final
+        self._written = self._broken = False
         check_unused(folder)
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
             # Made only if absent, so of two runs that race for a folder one is refused.
-            disk.append(folder / RIDGES, f"{','.join(COLUMNS)}\n".encode(), new=True)
+            disk.append(str(folder / RIDGES), f"{','.join(COLUMNS)}\n".encode(), new=True)
 
     def write(self, stream: Stream, event: Event) -> None:
         if self._broken:
@@ -72,6 +75,8 @@ class SavedRun:
                 if len(self._streams) == 1:
                     self._write_record()
             files.write(stream, event)
+            if isinstance(event, Gap):
+                self._gaps.append({"stream": stream.name} | asdict(event))
             if isinstance(event, Health) or files.held > MOST_HELD:
                 files.flush()
             if isinstance(event, Health) and time.monotonic() >= self._record_due:
@@ -96,6 +101,7 @@ class SavedRun:
             for files in self._streams.values():
                 files.flush()
             self._conclude()
+        self._discard_lists()
 
     def _conclude(self) -> None:
         for files in self._streams.values():
@@ -104,18 +110,20 @@ class SavedRun:
         self._write_record()
 
     def _write_record(self) -> None:
-        streams = [self._streams[name] for name in self._numbers if name in self._streams]
-        gaps = [{"stream": files.entry["name"]} | asdict(gap) for files in streams for gap in files.gaps]
-        record = self._record | {"streams": [files.entry for files in streams], "gaps": gaps}
-        record["changes"] = self._changes
-        # Indenting is slow, and nobody reads a long record by eye.
-        indent = 1 if len(gaps) < 500 else None
-        text = json.dumps(record, indent=indent, allow_nan=False, default=int) + "\n"
-        disk.replace(self._folder / RECORD, text)
-        self._written = text
-        wait = max(
-            _RECORD_SECONDS * (len(streams) > 1), (len(text) - _SMALL_RECORD) / _RECORD_BYTES_PER_SECOND
-        )
+        streams = [self._streams[name].entry for name in self._numbers if name in self._streams]
+        record = self._record | {"streams": streams, "gaps": self._gaps, "changes": self._changes}
+        states: list[tuple[int, int]] = []
+        size = 0
+
+        def noted(piece: bytes) -> bytes:
+            nonlocal size
+            states.extend((size + found.start(1), len(found[1])) for found in _UNFINISHED.finditer(piece))
+            size += len(piece)
+            return piece
+
+        disk.replace(self._record_path, map(noted, encoded(record)))
+        self._written, self._states = True, states
+        wait = max(_RECORD_SECONDS * (len(streams) > 1), (size - _SMALL_RECORD) / _RECORD_BYTES_PER_SECOND)
         self._record_due = time.monotonic() + wait
 
     def _give_up(self) -> None:
@@ -123,8 +131,12 @@ class SavedRun:
         try:
             self._conclude()
         except OSError:  # no room for a new run.json, but there is for a word as long as the old one
-            for state in re.finditer(r'"state": ("running"|"waiting"|"restarting")', self._written):
-                disk.patch(self._folder / RECORD, state.start(1), b'"failed"'.ljust(len(state[1])))
+            for offset, size in self._states:
+                disk.patch(self._record_path, offset, b'"failed"'.ljust(size))
+
+    def _discard_lists(self) -> None:
+        for values in (self._gaps, *(files.retunes for files in self._streams.values())):
+            values.discard()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -135,6 +147,7 @@ class SavedRun:
                 with suppress(OSError):
                     self._give_up()
             self._broken = True
+            self._discard_lists()
             raise UserError(
                 f"cannot save the run in {self._folder} ({error.strerror}): "
                 "check that the disk has room and that the folder can be written to"

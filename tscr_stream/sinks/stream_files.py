@@ -10,6 +10,7 @@ from tscr_stream.mode import Mode
 from tscr_stream.saved.layout import JOURNAL, RIDGES, mode_stem
 from tscr_stream.sinks import disk, ridge_rows
 from tscr_stream.sinks.alarm_files import AlarmFiles
+from tscr_stream.sinks.long_list import LongList
 from tscr_stream.sinks.sigmf_meta import Box
 from tscr_stream.sinks.waveform import Waveform
 
@@ -21,18 +22,19 @@ class StreamFiles:
 
     Attributes:
         entry: What `run.json` says of the stream.
-        gaps: Those flushed, and those about to be.
+        retunes: The part of that which may grow long.
         held: The bytes that wait for `flush`.
     """
 
     def __init__(self, folder: Path, stream: Stream, *, save_input: bool) -> None:
+        self.retunes = LongList(str(folder / ".retunes"))
         self.entry: dict[str, Any] = asdict(stream) | {"folder": folder.name}
-        self.entry |= {"state": "waiting", "samples": 0, "lost": 0, "retunes": []}
-        self.gaps: list[Gap] = []
+        self.entry |= {"state": "waiting", "samples": 0, "lost": 0, "retunes": self.retunes}
         self.held = 0
-        self._folder, self._stream = folder, stream
-        self._residual = Waveform(folder / "residual")
-        self._input = Waveform(folder / "input") if save_input else None
+        self._folder, self._stream = str(folder), stream
+        self._table_path, self._journal_path = str(folder.parent / RIDGES), str(folder / JOURNAL)
+        self._residual = Waveform(str(folder / "residual"))
+        self._input = Waveform(str(folder / "input")) if save_input else None
         self._wholes = [waveform for waveform in (self._residual, self._input) if waveform]
         self._modes: dict[int, Waveform] = {}
         self._ended: set[int] = set()
@@ -43,11 +45,10 @@ class StreamFiles:
         self._begun = False
         self._alarms = AlarmFiles(folder)
         folder.mkdir()
-        disk.append(folder / JOURNAL, b"", new=True)
+        disk.append(self._journal_path, b"", new=True)
 
     def write(self, stream: Stream, event: Event) -> None:
         if isinstance(event, Gap):
-            self.gaps.append(event)
             self._journal.append({"gap": (int(event.start), int(event.count), event.reason)})
             self._reached = max(self._reached, event.start + event.count)
         if stream is not self._stream:
@@ -77,11 +78,11 @@ class StreamFiles:
         for waveform in self._wholes:
             waveform.flush(self._boxes.values(), self._settled)
         if text := "".join(text for _, _, text in self._rows).encode():
-            offset = disk.append(self._folder.parent / RIDGES, text)
+            offset = disk.append(self._table_path, text)
             start, stop = min(row[0] for row in self._rows), max(row[1] for row in self._rows)
             self._journal.append({"ridges": (start, stop, offset, len(text))})
         if lines := "".join(json.dumps(entry) + "\n" for entry in self._journal):
-            disk.append(self._folder / JOURNAL, lines.encode())
+            disk.append(self._journal_path, lines.encode())
         self._rows, self._journal, self.held = [], [], 0
         self._forget()
 
@@ -90,7 +91,7 @@ class StreamFiles:
             self.entry |= asdict(stream)
         elif (stream.center, stream.band) != (self._stream.center, self._stream.band):
             retune = {"start": int(self._reached), "center": stream.center, "band": stream.band}
-            self.entry["retunes"].append(retune)
+            self.retunes.append(retune)
             self._journal.append({"retune": list(retune.values())})
             self._cut()
         self.entry["epoch"], self._stream = stream.epoch, stream

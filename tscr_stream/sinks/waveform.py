@@ -1,9 +1,10 @@
 """One waveform on disk: 32-bit float WAV, or SigMF for IQ, in files named by their first sample."""
 
+import os
 import struct
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class _File:
 class Waveform:
     """Holds samples until `flush`, and keeps no file open, so any number of modes may be alive."""
 
-    def __init__(self, stem: Path) -> None:
+    def __init__(self, stem: str) -> None:
         self._stem = stem
         self._files: list[_File] = []  # those whose samples or annotations may still grow
 
@@ -83,21 +84,23 @@ class Waveform:
         new = not file.created
         if file.held:
             self._append(file, SIGMF_DATA)
+        text = metadata(file.stream, file.start, file.stop, boxes)
         try:
-            disk.replace(self._path(file, SIGMF_META), metadata(file.stream, file.start, file.stop, boxes))
+            disk.replace(self._path(file, SIGMF_META), [text.encode()])
         except OSError:
             if new:  # no other program could open the samples alone
-                self._path(file, SIGMF_DATA).unlink()
+                os.remove(self._path(file, SIGMF_DATA))
             raise
 
     def _append(self, file: _File, suffix: str) -> None:
         if not file.created:
-            self._stem.parent.mkdir(exist_ok=True)
+            with suppress(FileExistsError):
+                os.mkdir(os.path.dirname(self._stem))
         disk.append(self._path(file, suffix), b"".join(file.held), new=not file.created)
         file.held, file.created = [], True
 
-    def _path(self, file: _File, suffix: str) -> Path:
-        return Path(f"{self._stem}_at_{file.start}{suffix}")
+    def _path(self, file: _File, suffix: str) -> str:
+        return f"{self._stem}_at_{file.start}{suffix}"
 
 
 def _wav_header(rate: float, frames: int) -> bytes:
