@@ -1,6 +1,7 @@
 """A source that is read once, for readers that come, go and fall behind."""
 
 import queue
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -104,3 +105,16 @@ def test_a_reader_that_falls_far_behind_a_live_source_has_a_gap_and_costs_no_mor
     assert readers.reasons == {"overrun"}
     assert len(second) == 3000 and 400 <= np.isfinite(second).sum() <= 700
     assert second[-400:] == pytest.approx(-first[-400:])
+
+
+def test_the_tape_knows_when_a_late_block_was_due(monkeypatch):
+    clock, recorded = Mock(), tape.Tape()
+    monkeypatch.setattr(tape, "time", clock)
+    clock.time.return_value, recorded.rate = 1.7e9, 1000.0
+    for arrival, lost in [(5.0, False), (5.1, False), (5.25, True), (5.55, False)]:
+        clock.monotonic.return_value = arrival
+        if lost:
+            recorded.lose(100, "dropped")
+        else:
+            recorded.write(np.zeros((100, 2)))
+    assert (recorded.head, recorded.timetable.due) == (400, pytest.approx(5.3))

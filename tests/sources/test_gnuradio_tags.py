@@ -103,6 +103,18 @@ def test_no_offset_or_time_loses_a_sample_or_makes_an_absurd_gap(messages):
     assert all(0 <= call.args[0] <= 86_400_000 for call in feed.lose.mock_calls)
 
 
+def test_a_restart_is_timed_from_when_the_last_message_was_due(monkeypatch):
+    feed, clock = Mock(), Mock()
+    monkeypatch.setattr("tscr_stream.sources.tagged.time", clock)
+    clock.monotonic.return_value = 0.0
+    follower = Tagged(feed, "test", Layout.named("s8"), 1000.0, 0)
+    # The fourth is 0.25 s late. The sender is away from 0.3 to 2 s, and then counts from 0.
+    for offset, arrival in [(0, 0.0), (100, 0.1), (200, 0.2), (300, 0.55), (0, 2.1)]:
+        clock.monotonic.return_value = arrival
+        follower.take(parse(tagged(offset, bytes(100))))
+    feed.lose.assert_called_once_with(1700, "interrupted")
+
+
 def test_depth_is_limited_but_a_long_dictionary_is_not_deep():
     def nested(depth):
         return tagged(0, b"ab", deep=struct.pack(">BI", 8, 1) * depth + b"\x06")
