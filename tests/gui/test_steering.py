@@ -113,6 +113,16 @@ def test_a_change_applies_to_the_picked_stream_alone(own, tmp_path):
     ]
 
 
+def test_an_alarm_is_left_to_the_banner_so_that_no_notice_outlasts_it(own, tmp_path):
+    (tmp_path / "rules.toml").write_text('[[alarms]]\nname = "voice"\nwhen = "appears"\nband = [200, 1900]\n')
+    user = own("demo", "--config", "rules.toml")
+    user.reads(user.window.banner, "1 alarm raised  —  voice")
+    user.run.expect("alarm voice raised")
+    end = user.scene.end
+    user.until(lambda: user.scene.end > end + 0.5)
+    assert "voice" not in user.window.notice.text()
+
+
 def test_with_no_source_it_offers_them_all(own, pulse, chirps_wav, start, tmp_path):
     user = own(env=pulse.env)
     window, chooser = user.window, user.window.chooser

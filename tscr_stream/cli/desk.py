@@ -41,6 +41,8 @@ class _Relay(logging.Handler):
         self._channel = channel
 
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "fields", {}).get("kind") == "alarm":
+            return  # the banner shows it, and unlike a notice shows when it clears
         stream = getattr(record, "stream", None)
         self._channel.send(notice=f"{stream}: " * bool(stream) + record.getMessage(), problem=True)
 
