@@ -127,6 +127,7 @@ def test_a_thousand_streams_are_sorted_and_filtered_and_the_layout_is_kept(live)
     again, _ = live(2)
     again.until(again.window.overview.isVisible)
     assert again.window.overview.order == "-Lost"
+    again.until(lambda: again.window.main.sizes()[0])  # Qt lays it out after it is shown
     assert again.window.main.sizes()[0] == pytest.approx(300, abs=2)
 
 

@@ -82,7 +82,7 @@ def test_the_layout_is_remembered_and_every_command_has_a_tip(open_window, tscr,
     first.press("Ctrl+Q")
     assert not first.window.isVisible()
     second = open_window(folder=str(tmp_path / "run"))
-    second.until(lambda: second.view.log)
+    second.until(lambda: second.view.log and all(second.board.sizes()))
     np.testing.assert_allclose(second.board.sizes(), sizes, atol=2)
     for name, action in second.window.commands.items():
         assert len(action.toolTip()) > len(name) and action.shortcut().toString() in action.toolTip()
