@@ -49,6 +49,11 @@ def printable(text: str) -> str:
     return "".join(UNDECODED if unicodedata.category(letter) in _UNSAFE else letter for letter in text)
 
 
+def last_words(errors: bytes) -> str:
+    """The last line of what a process wrote to standard error."""
+    return errors.decode(errors="replace").strip().rpartition("\n")[2]
+
+
 def counted(count: int, noun: str) -> str:
     """Such as `1 gap` or `1,200 gaps`."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 from tscr_stream.control import Channel
 from tscr_stream.errors import UserError
+from tscr_stream.text import last_words
 
 _NO_DISPLAY = "there is no display for the window (DISPLAY is not set)"
 _log = logging.getLogger(__name__)
@@ -64,8 +65,7 @@ class WindowProcess:
             time.sleep(0.05)
         if (self._process.poll() or 0) > 0:
             self._errors.seek(0)
-            lines = self._errors.read().decode(errors="replace").strip().splitlines()
-            raise UserError(lines[-1] if lines else "the window failed without saying why")
+            raise UserError(last_words(self._errors.read()) or "the window failed without saying why")
 
     def close(self) -> None:
         self._process.kill()  # it may be frozen

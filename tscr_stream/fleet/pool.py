@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from tscr_stream.endpoints import ANY_LOCAL_PORT
 from tscr_stream.fleet.line import Ticket
-from tscr_stream.text import counted
+from tscr_stream.text import counted, last_words
 
 # A library's own threads would only take the cores from the other workers.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -48,7 +48,7 @@ class _Worker:
         self.process.stdin.close()
         with self.errors:
             self.errors.seek(max(0, self.errors.seek(0, os.SEEK_END) - 500))
-            words = self.errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            words = last_words(self.errors.read())
         if status < 0:
             return f"its worker was killed by signal {-status}"
         return f"its worker ended with status {status}" + f" ({words})" * bool(words)

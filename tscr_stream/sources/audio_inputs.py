@@ -8,6 +8,7 @@ from typing import Any
 
 from tscr_stream.errors import UserError
 from tscr_stream.sources import recorder
+from tscr_stream.text import last_words
 
 OPEN_SECONDS = 15.0
 
@@ -75,7 +76,3 @@ def _ask(*request: object) -> Any:
         why = last_words(done.stderr) or "PortAudio crashed"
         raise UserError(f"cannot open the audio input ({why}): check that the audio server runs")
     return json.loads(done.stdout.splitlines()[-1])  # a driver may print before it
-
-
-def last_words(errors: bytes) -> str:
-    return errors.decode(errors="replace").strip().rpartition("\n")[2]

@@ -8,17 +8,11 @@ import numpy as np
 
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
-from tscr_stream.sources.audio_inputs import (
-    OPEN_SECONDS,
-    find_device,
-    last_words,
-    objection,
-    recorder_command,
-)
+from tscr_stream.sources.audio_inputs import OPEN_SECONDS, find_device, objection, recorder_command
 from tscr_stream.sources.base import Channels, Feed, Source, SourceInfo, refuse_others
 from tscr_stream.sources.outage import Outages
 from tscr_stream.sources.pipe import Pipe
-from tscr_stream.text import counted
+from tscr_stream.text import counted, last_words
 
 _BLOCK_SECONDS = 0.02
 _BUFFER_SECONDS = 0.2  # how long the recorder may be kept waiting before the device overflows
