@@ -32,7 +32,8 @@ def test_looking(user):
 
     # At the crossing the two share a frequency, and the plane has a peak for each.
     user.click_picture(2, 2200)
-    user.until(lambda: board.plane.plane and abs(board.plane.plane.time - 2) < 0.01)
+    # A saved run opens at this time too, with a first plane from before its ridges were read.
+    user.until(lambda: board.plane.peaks and abs(board.plane.plane.time - 2) < 0.01)
     user.until(lambda: all(abs(float(row[1]) - 1200) < 4 for row in user.rows()))
     figures = sorted([float(text) for text in row[2:]] for row in user.rows())
     np.testing.assert_allclose([row[0] for row in figures], [-300, 300], atol=10)
