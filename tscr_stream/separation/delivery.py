@@ -25,6 +25,7 @@ class Courier:
         self._space, self.origin, self._ids = space, origin, ids
         self._names = Names(space, origin)
         self._rewound = 0  # input samples
+        self.capped_until = 0
 
     def rewind(self, by: int) -> None:
         """Take whole steps off the time."""
@@ -60,6 +61,8 @@ class Courier:
                 track = space.rows[slot]
                 track["id"], track["delivered"], track["seam"] = next(self._ids), begin, 0
                 taken.append((begin, end))
+            elif begin < min(limit, end):
+                self.capped_until = self.origin + min(limit, end)
 
     def _piece(self, slot: int, limit: int, final: bool) -> Mode:
         space = self._space

@@ -72,6 +72,7 @@ class DirectEngine:
         self._time = self._end = origin
         self._noise = np.zeros(len(self._plane.widths))
         self._ridges: list[_Ridge] = []
+        self.capped_until = 0
 
     @property
     def settled(self) -> int:
@@ -173,6 +174,7 @@ class DirectEngine:
         plane = self._plane
         for peak in peaks:
             if len(self._ridges) == self._request.max_modes:
+                self.capped_until = self._time + 1
                 return
             known = [ridge.peaks[-1] for ridge in self._ridges]
             size = min(abs(peak.value), _unexplained(peak, known))

@@ -21,6 +21,10 @@ class Engine(Protocol):
     def settled(self) -> int:
         """Index of the first input sample for which a mode may still be delivered."""
 
+    @property
+    def capped_until(self) -> int:
+        """Index after the last input sample at which `max_modes` left a mode out, or 0."""
+
     def push(self, block: Samples, effort: Effort) -> list[Mode]:
         """Take more samples, and return the pieces that have become final."""
 

@@ -59,7 +59,12 @@ class Tracker:
     def settled(self) -> int:
         return self._courier.origin + int(self._space.delivered) * self._plan.decimation
 
+    @property
+    def capped_until(self) -> int:
+        return self._courier.capped_until
+
     def push(self, block: Samples, effort: Effort) -> list[Mode]:
+        block = np.nan_to_num(block)
         self._effort, pieces = effort, []
         while len(block) >= (needed := self._tuner.inputs_needed(count := self._until_next_pass())):
             self._tuner.add(block[:needed])
