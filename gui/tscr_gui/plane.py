@@ -1,4 +1,4 @@
-"""The TSC-R at one time, over the whole band. Plain FFTs, so that the window never waits for a compiler."""
+"""The TSC-R at one time, over the whole band. It uses no kernel, so it never waits for a compiler."""
 
 import math
 from typing import NamedTuple
@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from tscr_gui.past import Past
 from tscr_stream.display.picture import Floats
+from tscr_stream.operator.bank import ChirpBank
 
 CHIRP_RATES = 81
 
-_REACH = 4  # widths on each side
+_REACH = 4  # widths on each side that count
+_FADE = 2  # widths beyond those
 _WIDTHS_PER_LATENCY = 10  # the separator's widest window
 _MOST_CYCLES = 100  # of the band in one width; with more, a peak is thinner than a pixel
 _WIDEST = 2**16  # samples
@@ -35,14 +37,16 @@ def plane_at(past: Past, time: float, band: tuple[float, float], reach: float) -
     if high <= stream.band[0] or stream.band[1] <= low:
         return None
     width = min(stream.latency / _WIDTHS_PER_LATENCY, _MOST_CYCLES / (high - low), _WIDEST / rate)
-    middle, side = round(time * rate), math.ceil(_REACH * width * rate)
+    middle, side = round(time * rate), math.ceil((_REACH + _FADE) * width * rate)
     samples = past.signal(middle - side, middle + side + 1)
     if np.isnan(samples[side - 1 : side + 1]).all():
         return None
     reach = max(reach, 1.5 / width**2)  # a peak is about a sixth of that wide
-    window = np.exp(-0.5 * (np.arange(-side, side + 1) / (width * rate)) ** 2)
-    size = 2 ** math.ceil(math.log2(max(1.5 * len(window), min(256 * rate / (high - low), 2**18))))
-    spectrum = np.fft.fft(np.roll(np.pad(np.nan_to_num(samples) * window, (0, size - len(window))), -side))
+    # The ends fade, so that a loud line outside the band does not leak into it.
+    ends = np.minimum((side - np.abs(np.arange(-side, side + 1))) / (_FADE * width * rate), 1)
+    faded = np.nan_to_num(samples) * np.sin(np.pi / 2 * ends) ** 2
+    size = 2 ** math.ceil(math.log2(max(len(faded), min(256 * rate / (high - low), 2**18))))
+    spectrum = np.fft.fft(np.roll(np.pad(faded, (0, size - len(faded))), -side), norm="forward")
 
     # Only the band, and what a chirp can sweep into it, is dechirped: at a lower rate.
     step, margin = rate / size, _REACH * (reach * width + 1 / (2 * math.pi * width))
@@ -50,10 +54,8 @@ def plane_at(past: Past, time: float, band: tuple[float, float], reach: float) -
     count = min(size, 2 ** math.ceil(math.log2(last - first + 1 + 2 * margin / step)))
     offsets = np.fft.fftfreq(count, 1 / count).round().astype(int)
     centre = (first + last) // 2
-    narrow = np.fft.ifft(spectrum[(centre + offsets) % size] / window.sum()).astype(np.complex64)
+    narrow = np.fft.fftshift(np.fft.ifft(spectrum[(centre + offsets) % size], norm="forward"))
     chirp_rates = np.linspace(-reach, reach, CHIRP_RATES)
-    turns = np.outer(chirp_rates, 0.5 * (offsets / (count * step)) ** 2)
-    angles = (-2 * np.pi * (turns - turns.round())).astype(np.float32)
-    values = np.fft.fft(narrow * (np.cos(angles) + 1j * np.sin(angles)))
-    magnitude = np.abs(values[:, (np.arange(first, last + 1) - centre) % count]).T
+    bank = ChirpBank(width * count * step, count, math.tau * width**2 * chirp_rates)
+    magnitude = np.abs(bank.spectra(narrow[None])[0][:, (np.arange(first, last + 1) - centre) % count]).T
     return Plane(middle / rate, width, stream.center + first * step, step, chirp_rates, magnitude)
