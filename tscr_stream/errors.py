@@ -3,3 +3,17 @@
 
 class UserError(ValueError):
     """Its message names the cause and the cure, and is shown without a traceback."""
+
+
+class OutOfMemoryError(UserError, MemoryError):
+    """A request that cannot fit, or a run that has used all the memory there is."""
+
+    @classmethod
+    def of(cls, error: MemoryError) -> "OutOfMemoryError":
+        """The same failure, with its cure."""
+        if isinstance(error, cls):
+            return error
+        return cls(
+            "there is not enough memory: give a shorter latency or a narrower band, "
+            "follow fewer modes or streams, or allow the process more"
+        )

@@ -152,3 +152,41 @@ def test_memory_does_not_grow():
         assert held_after(30) - early < 30_000  # the samples alone would take 61 kB
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("iq", [False, True])
+@pytest.mark.parametrize("length", [1, 8, 40])
+def test_a_chirp_coasts_through_a_short_hole(iq, length):
+    truth = CHIRPS[0] if iq else CHIRPS[0].real
+    signal = truth.copy()
+    signal[380 : 380 + length] = np.nan
+    (mode,) = separate(signal, RATE, **SETTINGS, missing="bridge")
+    assert (mode.start, mode.stop) == (0, len(TIME))
+    assert mode.samples[220:-220] == pytest.approx(CHIRPS[0, 220:-220], abs=0.05)
+    coasting = mode.trust["index"][mode.trust["coasting"]]
+    assert 380 - 13 < coasting.min() <= 380 and 380 + length - 14 <= coasting.max() < 380 + length
+
+
+@pytest.mark.parametrize("iq", [False, True])
+def test_a_long_hole_ends_a_mode_and_starts_none(iq):
+    tone = np.exp(2j * np.pi * 40 * np.arange(8 * RATE) / RATE)
+    signal = tone if iq else tone.real.copy()
+    signal[:RATE] = signal[3 * RATE : 6 * RATE] = np.nan
+    first, second = separate(signal, RATE, **SETTINGS, missing="bridge")
+    edges = np.divide([first.start, first.stop, second.start, second.stop], RATE)
+    assert edges == pytest.approx([1, 3.3, 6, 8], abs=0.2)
+    assert separate(np.full(600, np.nan), RATE, **SETTINGS, iq=iq, missing="bridge") == []
+
+
+def test_at_the_cap_a_louder_line_takes_the_weakest_ones_place():
+    time = np.arange(4 * RATE) / RATE
+    lines = np.cos(2 * np.pi * np.array([[20], [50], [80]]) * time)
+    signal = lines[0] + 1.2 * lines[1] + 1.8 * lines[2] * (time > 2)
+    for limit, late in ((2, [50, 80]), (3, [20, 50, 80])):
+        separator = Separator(RATE, **SETTINGS, max_modes=limit)
+        modes = join([*separator.process(signal), *separator.flush()])
+        found = [
+            mode.frequency[3 * RATE - mode.start] for mode in modes if mode.start <= 3 * RATE < mode.stop
+        ]
+        assert sorted(found) == pytest.approx(late, abs=0.5)
+        assert (separator.capped_until > 3 * RATE) if limit == 2 else (separator.capped_until == 0)

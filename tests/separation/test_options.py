@@ -83,6 +83,7 @@ def test_only_the_rate_is_needed():
         ({"sigma": 0.01}, "sigma counts cycles"),
         *(({"sensitivity": level}, "sensitivity must be from") for level in (100, np.nan, "high")),
         ({"method": "best"}, "method must be"),
+        ({"missing": "skip"}, "missing must be 'refuse' or 'bridge'"),
     ],
 )
 def test_a_bad_setting_names_its_cause(mistake, cause):
@@ -97,7 +98,7 @@ def test_a_bad_setting_names_its_cause(mistake, cause):
         (1.0, ValueError, "one channel"),
         (["a"], TypeError, "must be numbers"),
         ([1j], TypeError, "iq=True"),
-        ([0, np.nan], ValueError, "sample 6 is nan.*skip"),
+        ([0, np.nan], ValueError, 'sample 6 is nan.*missing="bridge"'),
         ([-np.inf], ValueError, "sample 5 is -inf"),
         ([1e300], ValueError, "finite and under"),
     ],

@@ -2,11 +2,12 @@
 
 The paper takes the threshold as known and does not say how peaks are linked over time. Both are
 supplied here as plainly as will work. Nothing removes cross-talk: a mode is `U` at its peak.
+Missing samples are filled in from the ridges' last peaks.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ _CONTRAST = 4.5  # by which it must top them
 _TREND_DEGREE = 2
 _GATE = 3.0  # the furthest that a peak may be from a ridge's prediction
 _LONGEST_COAST = 3.0  # widths
+_MOST_MISSING = 0.5  # of a window's area; with more, its peak would only repeat the prediction
+_TAKEOVER = 1.5  # the ratio of amplitudes at which a new peak takes the weakest ridge's place at the cap
 
 
 @dataclass(slots=True)
@@ -44,7 +47,7 @@ class _Ridge:
     id: int
     start: int
     peaks: list[Peak]
-    coasting: list[bool] = field(default_factory=lambda: [False])
+    coasting: list[bool]
     seen: int = 1
     missed: int = 0
 
@@ -72,6 +75,7 @@ class DirectEngine:
         self._time = self._end = origin
         self._noise = np.zeros(len(self._plane.widths))
         self._ridges: list[_Ridge] = []
+        self._holes = np.zeros(0, np.intp)  # the frame's missing samples, counted from its centre
         self.capped_until = 0
 
     @property
@@ -107,35 +111,59 @@ class DirectEngine:
 
     def _advance(self) -> list[Mode]:
         """Take one plane's peaks, and return the last pieces of the ridges that end."""
-        plane, frame = self._plane, self._without_trend()
+        plane, missing = self._plane, np.isnan(self._frame)
+        self._holes = np.flatnonzero(missing) - plane.side
+        expected = [self._carried(ridge.peaks[-1]) for ridge in self._ridges]
+        frame = self._without_trend(missing)
+        if len(self._holes):
+            frame = frame.copy()
+            frame[missing] = self._predicted(expected)
         plane.look(frame, self._time - self._origin)
         noise = self._ease * self._update_noise()
-        dust = _LEAKAGE * np.abs(frame).max() + _ROUNDING * np.abs(self._frame).max()
+        dust = _LEAKAGE * np.abs(frame).max() + _ROUNDING * np.abs(self._frame).max(initial=0, where=~missing)
         least = max(self._ease * _SHARE * plane.magnitude.max(), dust)
         threshold = np.maximum(least, _START_SNR * noise)
-        peaks = plane.peaks(threshold, self._request.max_modes)
-        ended = self._link(peaks, np.maximum(least / 2, _CONTINUE_SNR * noise))
-        self._start(peaks, threshold)
+        peaks = plane.peaks(threshold, self._request.max_modes + 1)  # one more shows that the cap is met
+        ended = self._link(peaks, expected, np.maximum(least / 2, _CONTINUE_SNR * noise))
+        ended += self._start(peaks, threshold)
         self._frame[: -self._hop] = self._frame[self._hop :]
         self._filled -= self._hop
         self._time += self._hop
         return [self._piece(ridge, len(ridge.peaks) - 1, last=True) for ridge in ended]
 
-    def _without_trend(self) -> NDArray[Any]:
+    def _without_trend(self, missing: NDArray[np.bool_]) -> NDArray[Any]:
         """The frame less a local polynomial, as the algorithm assumes. In IQ, 0 Hz is a mode."""
         if self._request.iq:
             return self._frame
         first = self._time - self._plane.side
-        present = slice(max(self._origin - first, 0), self._end - first)
+        span = slice(max(self._origin - first, 0), self._end - first)
+        present = span.start + np.flatnonzero(~missing[span]) if len(self._holes) else span
         trends, weighted = self._trends[:, present], self._weighted_trends[:, present]
-        frame = np.zeros_like(self._frame)
-        frame[present] = self._frame[present] - self._frame[self._plane.side]  # keeps the fit precise
-        frame[present] -= np.linalg.lstsq(weighted @ trends.T, weighted @ frame[present])[0] @ trends
+        frame, samples = np.zeros_like(self._frame), self._frame[present]
+        if len(samples):
+            samples = samples - samples[len(samples) // 2]  # keeps the fit precise
+            frame[present] = samples - np.linalg.lstsq(weighted @ trends.T, weighted @ samples)[0] @ trends
         return frame
+
+    def _predicted(self, peaks: list[Peak]) -> NDArray[Any]:
+        """The missing samples, if the peaks' chirps go on."""
+        lags, total = self._holes, np.zeros(len(self._holes), complex)
+        for peak in peaks:
+            total += peak.value * np.exp(2j * np.pi * (peak.frequency + peak.chirp_rate / 2 * lags) * lags)
+        return total if self._request.iq else 2 * total.real
+
+    def _hidden(self, width: float) -> bool:
+        """Whether too much of a window is missing for it to measure anything."""
+        return bool(len(self._holes) and gaussian(self._holes / width).sum() > _MOST_MISSING * width)
+
+    def _hop_has_hole(self) -> bool:
+        return bool(len(self._holes) and ((self._holes >= 0) & (self._holes < self._hop)).any())
 
     def _update_noise(self) -> Floats:
         """The root mean square of `|U|` in noise, per frequency, from the quiet cells near each."""
         plane = self._plane
+        if self._hidden(plane.shortest):
+            return self._noise
         root = np.sqrt(plane.widths)
         level = plane.magnitude[:, plane.magnitude.shape[1] // 2] * root
         quiet = scipy.ndimage.percentile_filter(level, 100 * _NOISE_QUANTILE, min(_NOISE_ROWS, len(level)))
@@ -144,9 +172,8 @@ class DirectEngine:
         self._noise += (now - self._noise) * np.minimum(self._hop / memory, 1)
         return self._noise
 
-    def _link(self, peaks: list[Peak], least: Floats) -> list[_Ridge]:
+    def _link(self, peaks: list[Peak], expected: list[Peak], least: Floats) -> list[_Ridge]:
         """Extend every ridge, remove from `peaks` those taken, and return the ridges that end."""
-        expected = [self._carried(ridge.peaks[-1]) for ridge in self._ridges]
         cost = np.reshape([e.distance(*p[:2]) for e in expected for p in peaks], (len(expected), len(peaks)))
         pairs = zip(*linear_sum_assignment(np.minimum(cost, _GATE) ** 2), strict=True)
         taken = {int(row): peaks[column] for row, column in pairs if cost[row, column] < _GATE}
@@ -159,9 +186,12 @@ class DirectEngine:
                 near = guess.distance(*peak[:2]) < _GATE and peak.is_none_of(taken.values())
                 if near and abs(peak.value) > np.interp(peak.frequency, self._plane.frequencies, least):
                     taken[number] = peak
-            found = taken.get(number)
-            ridge.peaks.append(found or self._plane.at(guess.frequency, guess.chirp_rate))
-            ridge.coasting.append(found is None)
+            hidden = self._hidden(guess.width)
+            found = None if hidden else taken.get(number)
+            ridge.peaks.append(
+                guess if hidden else found or self._plane.at(guess.frequency, guess.chirp_rate)
+            )
+            ridge.coasting.append(found is None or self._hop_has_hole())
             ridge.seen, ridge.missed = (ridge.seen + 1, 0) if found else (ridge.seen, ridge.missed + 1)
             # Peaks merge near a crossing, so a ridge outlives its own, though by no more than its age.
             patience = min(ridge.seen - 1, _LONGEST_COAST * guess.width / self._hop)
@@ -169,22 +199,33 @@ class DirectEngine:
             (self._ridges if lives else ended).append(ridge)
         return ended
 
-    def _start(self, peaks: list[Peak], least: Floats) -> None:
-        """Start a ridge at each peak that is neither known ridges' skirts adding up, nor coloured noise."""
-        plane = self._plane
+    def _start(self, peaks: list[Peak], least: Floats) -> list[_Ridge]:
+        """Start a ridge at each new peak, and return the weak ridges that end to make room."""
+        ended = []
         for peak in peaks:
+            if self._hidden(peak.width) or not self._is_new(peak, least):
+                continue
             if len(self._ridges) == self._request.max_modes:
                 self.capped_until = self._time + 1
-                return
-            known = [ridge.peaks[-1] for ridge in self._ridges]
-            size = min(abs(peak.value), _unexplained(peak, known))
-            if size > np.interp(peak.frequency, plane.frequencies, least):
-                unit = 1 / (2 * math.pi * peak.width)
-                probes = (plane.at(peak.frequency + unit * away, peak.chirp_rate) for away in _PROBES)
-                sides = np.reshape([_unexplained(probe, [*known, peak]) for probe in probes], (2, -1))
-                around = np.median(sides, axis=1).max()  # on a slope, the louder side counts
-                if size > self._ease * _CONTRAST * around:
-                    self._ridges.append(_Ridge(next(self._ids), self._time, [peak]))
+                weakest = min(self._ridges, key=lambda ridge: abs(ridge.peaks[-1].value))
+                if weakest.start == self._time or abs(peak.value) < _TAKEOVER * abs(weakest.peaks[-1].value):
+                    break
+                self._ridges = [ridge for ridge in self._ridges if ridge is not weakest]
+                ended.append(weakest)
+            self._ridges.append(_Ridge(next(self._ids), self._time, [peak], [self._hop_has_hole()]))
+        return ended
+
+    def _is_new(self, peak: Peak, least: Floats) -> bool:
+        """Whether a peak is neither known ridges' skirts adding up, nor coloured noise."""
+        plane, known = self._plane, [ridge.peaks[-1] for ridge in self._ridges]
+        size = min(abs(peak.value), _unexplained(peak, known))
+        if not size > np.interp(peak.frequency, plane.frequencies, least):
+            return False
+        unit = 1 / (2 * math.pi * peak.width)
+        probes = (plane.at(peak.frequency + unit * away, peak.chirp_rate) for away in _PROBES)
+        sides = np.reshape([_unexplained(probe, [*known, peak]) for probe in probes], (2, -1))
+        around = np.median(sides, axis=1).max()  # on a slope, the louder side counts
+        return bool(size > self._ease * _CONTRAST * around)
 
     def _carried(self, peak: Peak) -> Peak:
         """A peak one hop later, if its chirp goes on."""

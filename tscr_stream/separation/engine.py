@@ -12,7 +12,7 @@ Samples = NDArray[np.float64] | NDArray[np.complex128]
 
 
 class Engine(Protocol):
-    """Separates one unbroken run of finite samples.
+    """Separates one run of samples, in which NaN marks those that are missing.
 
     It is made from a `Request`, the index of the run's first sample, and an iterator of fresh ids.
     """

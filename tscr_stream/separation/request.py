@@ -2,9 +2,12 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Literal
+
+from tscr_stream import memory
+from tscr_stream.errors import OutOfMemoryError
 
 Method = Literal["track", "direct"]
 
@@ -14,6 +17,16 @@ DEFAULT_MODES = 32
 FEWEST_LATENCY_SAMPLES = 64
 MOST_LATENCY_SAMPLES = 2**25
 FEWEST_BAND_CYCLES = 8  # latency times bandwidth: below this no window can resolve the band
+RESOLVING_CYCLES = 8  # latency times a real mode's frequency, or times the distance between two modes
+RECORD_SAMPLES = 2**20  # in a record's default latency, at most; more if a narrow band lowers the work
+
+_MOST_RECORD_GAIN = 4  # modes are still delivered at the input's rate
+_OVERSAMPLING = 1.6  # working samples in one second, for each Hz of a narrow band
+_WORKING_BYTES = 250  # about what the engine takes for each working sample that it holds
+_INPUT_BYTES = 16  # for each input sample: in the residual, and in each mode that is delivered
+_USUAL_MODES = 8
+_MARGIN = 2  # by which those figures may be wrong, either way
+_SURELY_FITS = 2**25  # bytes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -44,8 +57,8 @@ def make_request(
     """Check the settings, raising `ValueError` with the cause and the cure."""
     rate = _checked_rate(rate)
     band = _checked_band(band, rate, iq)
-    latency = _default_latency(band, rate) if latency is None else _positive("latency", latency)
     shortest = max(FEWEST_LATENCY_SAMPLES / rate, FEWEST_BAND_CYCLES / (band[1] - band[0]))
+    latency = max(_live_latency(band, rate), shortest) if latency is None else _positive("latency", latency)
     if latency < shortest:
         raise ValueError(
             f"a latency of {latency:g} s is too short to resolve {band[0]:g} to {band[1]:g} Hz "
@@ -74,6 +87,52 @@ def make_request(
         sensitivity=float(sensitivity),
         method=method,
     )
+
+
+def longest_default(request: Request) -> float:
+    """The most seconds of latency that a record is given by default."""
+    working = _OVERSAMPLING * (request.band[1] - request.band[0]) * (1 if request.iq else 2)
+    return RECORD_SAMPLES * min(max(request.rate / working, 1), _MOST_RECORD_GAIN) / request.rate
+
+
+def for_record(request: Request, length: float, sharers: int = 1) -> Request:
+    """The request with its latency raised to suit a whole record of `length` samples, which may be infinite.
+
+    Nobody waits for a record's results, so it is seen whole if it can be. The latency is halved until the
+    memory holds this many `sharers`. The direct method gains nothing by waiting, and keeps its latency.
+    """
+    if request.method == "direct":
+        return request
+    latency = min(2 * length / request.rate, longest_default(request))
+    while latency > request.latency:
+        longer = replace(request, latency=latency)
+        if _fits(_MARGIN * sharers * _bytes(longer, length, min(request.max_modes, _USUAL_MODES))):
+            return longer
+        latency /= 2
+    return request
+
+
+def check_memory(request: Request, length: float = math.inf) -> None:
+    """Raise `OutOfMemoryError` if `length` samples surely cannot be separated in the memory that there is."""
+    if request.method == "direct" or _fits((needed := _bytes(request, length, modes=0)) / _MARGIN):
+        return
+    room, held = memory.available(), min(request.latency, length / request.rate)
+    fitting = held * room / _bytes(request, length, _USUAL_MODES) / _MARGIN
+    raise OutOfMemoryError(
+        f"a latency of {request.latency:.6g} s needs about {memory.size_text(needed)} of memory, and "
+        f"{memory.size_text(room)} can be had: give a latency of {fitting:.2g} s or less, or a narrower band"
+    )
+
+
+def _bytes(request: Request, length: float, modes: int) -> float:
+    """What the default method takes, for one latency or the whole record if that is shorter."""
+    working = min(_OVERSAMPLING * (request.band[1] - request.band[0]) / request.rate, 1)
+    held = min(request.latency * request.rate, length)
+    return held * (_WORKING_BYTES * working + _INPUT_BYTES * (1 + modes))
+
+
+def _fits(count: float) -> bool:
+    return count <= _SURELY_FITS or count <= memory.available()
 
 
 def _positive(name: str, value: object) -> float:
@@ -118,7 +177,7 @@ def _checked_band(band: tuple[float, float] | None, rate: float, iq: bool) -> tu
     return low, high
 
 
-def _default_latency(band: tuple[float, float], rate: float) -> float:
+def _live_latency(band: tuple[float, float], rate: float) -> float:
     """About 250 cycles of the band's typical frequency, and no less than 50 ms."""
     low, high = band
     typical = (high - low) / 2

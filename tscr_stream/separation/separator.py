@@ -5,15 +5,25 @@ import itertools
 from collections import deque
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tscr_stream.errors import OutOfMemoryError
 from tscr_stream.mode import Mode, join
 from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.engine import Engine, Samples
-from tscr_stream.separation.request import DEFAULT_MODES, Method, Request, make_request
+from tscr_stream.separation.request import (
+    DEFAULT_MODES,
+    Method,
+    Request,
+    check_memory,
+    for_record,
+    make_request,
+)
+
+Missing = Literal["refuse", "bridge"]
 
 LARGEST_VALUE = 1e30  # sums of such values still fit the 32-bit floats that modes are made of
 
@@ -26,11 +36,18 @@ class Separator:
         band: The lowest and highest frequency of interest in Hz; by default all that the rate allows.
         iq: Whether samples are complex, with signed frequencies.
         latency: Seconds. When `process` returns, all of every mode older than this is delivered.
-        max_modes: The most modes followed at once.
+            By default it suits the band.
+        max_modes: The most modes followed at once. The strongest are kept: see `capped_until`.
         sigma: Fixes the window's width at this many cycles of each mode, instead of adapting it.
         sensitivity: Decibels by which to lower the detection threshold; negative raises it.
         method: `"track"`, or `"direct"` for the paper's Algorithm 1.
         residual: Whether to keep the input less the modes for `take_residual`.
+        missing: `"bridge"` takes NaN and infinities as missing samples, and `"refuse"` as an error. A
+            masked array's masked values are always missing. Modes coast through a short hole and keep
+            their ids, and end in a long one.
+
+    Raises:
+        ValueError: If a setting is unusable. If the latency cannot fit in memory, it is a `MemoryError` too.
     """
 
     def __init__(
@@ -45,8 +62,9 @@ class Separator:
         sensitivity: float = 0.0,
         method: Method = "track",
         residual: bool = False,
+        missing: Missing = "refuse",
     ) -> None:
-        self._request = make_request(
+        request = make_request(
             rate,
             band=band,
             iq=iq,
@@ -56,8 +74,15 @@ class Separator:
             sensitivity=sensitivity,
             method=method,
         )
+        check_memory(request)
+        self._begin(request, residual, missing)
+
+    def _begin(self, request: Request, residual: bool, missing: Missing) -> None:
+        if missing not in ("refuse", "bridge"):
+            raise ValueError(f"missing must be 'refuse' or 'bridge', not {missing!r}")
+        self._request, self._bridges = request, missing == "bridge"
         self._ids = itertools.count()
-        self._position = 0
+        self._position = self._capped_until = 0
         self._effort = Effort()
         self._engine: Engine | None = None
         self._residual: deque[tuple[int, Samples]] | None = deque() if residual else None
@@ -92,25 +117,40 @@ class Separator:
         """Index of the input sample before which every mode has been delivered."""
         return self._position if self._engine is None else self._engine.settled
 
+    @property
+    def capped_until(self) -> int:
+        """Index after the last input sample at which `max_modes` left a mode out, or 0 if it never has."""
+        return max(self._capped_until, self._engine.capped_until if self._engine else 0)
+
     def process(self, block: ArrayLike) -> list[Mode]:
         """Take any number of samples, and return the pieces of modes that have become final."""
-        samples = self._checked(block)
-        if not len(samples):
-            return []
-        if self._engine is None:
-            self._engine = _start_engine(self._request, self._position, self._ids)
-        if self._residual is not None:
-            self._residual.append((self._position, samples.copy()))
-        self._position += len(samples)
-        return self._delivered(self._engine.push(samples, self._effort))
+        try:
+            samples = self._checked(block)
+            if not len(samples):
+                return []
+            if self._engine is None:
+                self._engine = _start_engine(self._request, self._position, self._ids)
+            if self._residual is not None:
+                self._residual.append((self._position, samples.copy()))
+            self._position += len(samples)
+            return self._delivered(self._engine.push(samples, self._effort))
+        except MemoryError as error:
+            raise OutOfMemoryError.of(error) from None
 
     def flush(self) -> list[Mode]:
         """End every mode and return what was still held. More samples may follow, as new modes."""
         engine, self._engine = self._engine, None
-        return [] if engine is None else self._delivered(engine.finish())
+        if engine is None:
+            return []
+        try:
+            pieces = self._delivered(engine.finish())
+        except MemoryError as error:
+            raise OutOfMemoryError.of(error) from None
+        self._capped_until = max(self._capped_until, engine.capped_until)
+        return pieces
 
     def skip(self, count: int) -> list[Mode]:
-        """Declare `count` samples lost: flush, and keep later positions true."""
+        """Declare `count` samples lost: end every mode, and keep later positions true."""
         if not isinstance(count, Integral) or count < 0:
             raise ValueError(f"count must be a whole number of samples, not {count!r}")
         pieces = self.flush()
@@ -118,7 +158,10 @@ class Separator:
         return pieces
 
     def take_residual(self) -> list[tuple[int, Samples]]:
-        """Hand over the settled input less its modes, as `(start, samples)` runs in order."""
+        """Hand over the settled input less its modes, as `(start, samples)` runs in order.
+
+        It is NaN at missing samples, and has no run where samples were skipped.
+        """
         if self._residual is None:
             raise RuntimeError("the residual is not kept: make the Separator with residual=True")
         runs, settled = [], self.settled
@@ -136,24 +179,27 @@ class Separator:
         return pieces
 
     def _checked(self, block: ArrayLike) -> Samples:
-        given = np.asarray(block)
-        if given.ndim == 2 and given.shape[1] == 1:
-            given = given[:, 0]
-        if given.ndim != 1:
-            raise ValueError(f"samples must be one channel, not an array of shape {given.shape}")
-        if given.dtype.kind not in "iufc":
-            raise TypeError(f"samples must be numbers, not {given.dtype}")
+        """The samples, with NaN for those that are missing."""
+        given = _one_channel(block)
         if given.dtype.kind == "c" and not self.iq:
             raise TypeError("the samples are complex: make the Separator with iq=True")
         samples: NDArray[Any] = np.ascontiguousarray(given, np.complex128 if self.iq else np.float64)
         parts = samples.view(np.float64)
-        if len(parts) and not np.abs(parts).max() <= LARGEST_VALUE:
-            bad = int(np.argmin(np.abs(samples) <= LARGEST_VALUE))
-            raise ValueError(
-                f"sample {self._position + bad} is {samples[bad]}: samples must be finite and under "
-                f"{LARGEST_VALUE:g}; declare missing ones with skip()"
+        if not len(parts) or (np.abs(parts).max() <= LARGEST_VALUE and not np.ma.is_masked(block)):
+            return samples
+        missing = _masked(block) | (~np.isfinite(samples) & self._bridges)
+        if (bad := ~(missing | (np.abs(samples) <= LARGEST_VALUE))).any():
+            first = int(np.argmax(bad))
+            cure = (
+                "scale them down"
+                if np.isfinite(samples[first])
+                else 'if it is missing, give missing="bridge"'
             )
-        return samples
+            raise ValueError(
+                f"sample {self._position + first} is {samples[first]}: samples must be finite and under "
+                f"{LARGEST_VALUE:g}; {cure}"
+            )
+        return _with_holes(samples, missing)
 
 
 def separate(
@@ -167,9 +213,14 @@ def separate(
     sigma: float | None = None,
     sensitivity: float = 0.0,
     method: Method = "track",
+    missing: Missing = "refuse",
 ) -> list[Mode]:
-    """Split a whole signal into whole modes. See `Separator`; a complex signal is taken as IQ."""
-    separator = Separator(
+    """Split a whole signal into whole modes. See `Separator`; a complex signal is taken as IQ.
+
+    The default latency comes from the signal's length, so that all but a very long one is seen whole.
+    """
+    signal = np.asanyarray(signal)
+    request = make_request(
         rate,
         band=band,
         iq=bool(np.iscomplexobj(signal)) if iq is None else iq,
@@ -179,14 +230,30 @@ def separate(
         sensitivity=sensitivity,
         method=method,
     )
+    length = len(_one_channel(signal))
+    request = for_record(request, length) if latency is None else request
+    check_memory(request, length)
+    separator = separator_for(request, residual=False, missing=missing)
     return join([*separator.process(signal), *separator.flush()])
 
 
 def residual(signal: ArrayLike, modes: Iterable[Mode]) -> Samples:
-    """The signal less its modes: noise, trend, and all that lies outside the band."""
-    rest: NDArray[Any] = np.array(signal, np.complex128 if np.iscomplexobj(signal) else np.float64)
+    """The signal less its modes: noise, trend, and all that lies outside the band.
+
+    It has the signal's shape, and is NaN where the signal is masked, NaN or infinite.
+    """
+    samples = _one_channel(signal)
+    samples = np.asarray(samples, np.complex128 if np.iscomplexobj(samples) else np.float64)
+    rest = _with_holes(samples, _masked(signal) | ~np.isfinite(samples))
     _subtract(rest, 0, modes)
-    return rest
+    return rest.reshape(np.shape(signal))
+
+
+def separator_for(request: Request, *, residual: bool, missing: Missing) -> Separator:
+    """For a caller that has checked the memory itself, as it knows how long the input is."""
+    separator = Separator.__new__(Separator)
+    separator._begin(request, residual, missing)
+    return separator
 
 
 def set_effort(separator: Separator, effort: Effort) -> None:
@@ -208,6 +275,27 @@ def warm_up(method: Method = "track") -> None:
     # Numba leaves so many objects that a full collection would stall a live stream, and the exit.
     if not gc.get_freeze_count():
         gc.freeze()
+
+
+def _one_channel(signal: ArrayLike) -> NDArray[Any]:
+    given = np.asarray(signal)
+    if given.ndim == 2 and given.shape[1] == 1:
+        given = given[:, 0]
+    if given.ndim != 1:
+        raise ValueError(f"samples must be one channel, not an array of shape {given.shape}")
+    if given.dtype.kind not in "iufc":
+        raise TypeError(f"samples must be numbers, not {given.dtype}")
+    return given
+
+
+def _masked(signal: ArrayLike) -> NDArray[np.bool_]:
+    """One flag for each sample, or one for all."""
+    return np.ravel(np.ma.getmask(signal))
+
+
+def _with_holes(samples: NDArray[Any], missing: NDArray[np.bool_]) -> NDArray[Any]:
+    """A copy, which is NaN in both parts where a sample is missing."""
+    return np.where(missing, complex(np.nan, np.nan) if np.iscomplexobj(samples) else np.nan, samples)
 
 
 def _subtract(samples: NDArray[Any], start: int, modes: Iterable[Mode]) -> None:
