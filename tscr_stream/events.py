@@ -30,7 +30,10 @@ class Stream:
 
     `epoch` is the Unix time of sample 0, or 0 for a source with no clock. `band`, and the frequencies in
     events, are offsets from `center`: add it in float64 to show them. `rate` never changes within a run;
-    `center`, `band` and `latency` may, after a `retune` or `settings` gap.
+    `center`, `band`, `latency` and `time_scale` may, after a `retune` or `settings` gap.
+
+    `time_scale` is the seconds over which modes are drawn, compared and remembered. It is the latency,
+    unless that is long only so that a record is seen whole.
     """
 
     name: str
@@ -40,6 +43,16 @@ class Stream:
     latency: float
     center: float = 0.0
     epoch: float = 0.0
+    time_scale: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.time_scale:
+            object.__setattr__(self, "time_scale", self.latency)
+
+    @property
+    def longest_bridge(self) -> int:
+        """The most samples in a gap that modes are carried across."""
+        return round(self.time_scale * self.rate / 2)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -77,7 +90,9 @@ class End:
 
 @dataclass(frozen=True, slots=True)
 class Gap:
-    """A break that ends every mode, and the samples that were not processed there.
+    """Samples that were not processed. It comes in its place among the residual's.
+
+    Modes coast through one that is `bridged`, and any other ends them all.
 
     `reason` is `retune`, `settings` or one of `_CAUSES`. After the first two, events come with a new
     `Stream`. `count` may be 0 there, where a file is taken up again, and where a loss falls between two
@@ -87,6 +102,7 @@ class Gap:
     start: int
     count: int
     reason: str
+    bridged: bool = False
 
     def describe(self, stream: Stream) -> str:
         """Where it is, why, and what to do about it."""
@@ -98,7 +114,7 @@ class Gap:
             return f"the stream was started again at {self.start / stream.rate:.9g} s, which ends every mode"
         cause = _CAUSES.get(self.reason, self.reason)
         lost = counted(self.count, "sample") if self.count else "less than a sample"
-        return f"lost {lost} at {self.start / stream.rate:.9g} s: {cause}"
+        return f"lost {lost} at {self.start / stream.rate:.9g} s{' (bridged)' * self.bridged}: {cause}"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -108,7 +124,7 @@ class Health:
     `lost` counts all samples in gaps, `backlog` is the seconds of input waiting in the ring buffer,
     and `load` is the share of the input's duration that processing it has lately taken. `shedding`
     is the work given up to keep up, `alarms` names those that are raised, and `restarts` counts the
-    stream's failures.
+    stream's failures. `capped` says that `max_modes` has lately left a mode out.
     """
 
     start: int
@@ -120,6 +136,7 @@ class Health:
     shedding: Shedding = "none"
     alarms: tuple[str, ...] = ()
     restarts: int = 0
+    capped: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

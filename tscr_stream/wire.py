@@ -88,6 +88,7 @@ def encode(
         "iq": stream.iq,
         "band": stream.band,
         "latency": stream.latency,
+        "time_scale": stream.time_scale,
         "start": int(event.start),
         "time": stream.epoch + event.start / stream.rate,
     }
@@ -154,14 +155,16 @@ def _message(name: bytes, header: dict[str, Any], arrays: Sequence[bytes]) -> Me
         return Message(kind, header)
     low, high = map(_number, header["band"])
     rate, latency = _number(header["rate"]), _number(header["latency"])
-    if min(rate, latency, high - low) <= 0:
-        raise ValueError("the rate, the latency and the band's width must be positive")
+    time_scale = _number(header.get("time_scale", latency))
+    if min(rate, latency, time_scale, high - low) <= 0:
+        raise ValueError("the rate, the latency, the time scale and the band's width must be positive")
     stream = Stream(
         name=str(header["stream"]),
         rate=rate,
         iq=bool(header["iq"]),
         band=(low, high),
         latency=latency,
+        time_scale=time_scale,
         center=_number(header["center"]),
         epoch=_number(header["time"]) - _count(header["start"]) / rate,
     )
@@ -202,7 +205,7 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
         case "end":
             return End(start, _count(header["id"]))
         case "gap":
-            return Gap(start, _count(header["count"]), str(header["reason"]))
+            return Gap(start, _count(header["count"]), str(header["reason"]), bool(header.get("bridged")))
         case "alarm":
             return Alarm(
                 start=start,
@@ -223,6 +226,7 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
                 shedding=cast(Shedding, str(header["shedding"])),
                 alarms=tuple(map(str, header["alarms"])),
                 restarts=_count(header["restarts"]),
+                capped=bool(header.get("capped")),
             )
 
 

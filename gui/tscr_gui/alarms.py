@@ -111,7 +111,7 @@ class AlarmList(QWidget):
 def _item(entry: Entry, named: bool) -> QListWidgetItem:
     alarm, stream = entry.alarm, entry.stream
     sign, what = (ALARM_SIGN, "raised") if alarm.raised else (_CLEARED_SIGN, "cleared")
-    seconds = f"{figure(entry.seconds, stream.latency / 10)} s"
+    seconds = f"{figure(entry.seconds, stream.time_scale / 10)} s"
     where = f"{shortened(stream.name, 24)}: " * named
     head = f"{sign} {_clock(entry) or seconds}   {where}{alarm.name} {what}"
     item = QListWidgetItem(f"{printable(head)}\n    {printable(alarm.text)}")

@@ -23,6 +23,7 @@ class SettingsBar(QToolBar):
         super().__init__("Settings")
         self.fields = {name: QLineEdit() for name in _FIELDS}
         self._shown = dict.fromkeys(_FIELDS, "")
+        self._whole = False  # whether the latency is a record's
         for name, (before, letters, tip) in _FIELDS.items():
             field = self.fields[name]
             field.setFixedWidth(letters * self.fontMetrics().horizontalAdvance("0") + 10)
@@ -34,6 +35,7 @@ class SettingsBar(QToolBar):
         self.addWidget(QLabel(" dB  "))
 
     def show_settings(self, stream: Stream, sensitivity: float | None, *, editable: bool) -> None:
+        self._whole = stream.latency > stream.time_scale
         values = (*(stream.center + edge for edge in stream.band), stream.latency, sensitivity)
         for (name, field), value in zip(self.fields.items(), values, strict=True):
             text = "" if value is None else f"{value:.{4 if name == 'latency' else 12}g}"
@@ -45,8 +47,10 @@ class SettingsBar(QToolBar):
     def apply(self) -> None:
         typed = {name: field.text().strip() for name, field in self.fields.items()}
         edited = {name for name, text in typed.items() if text != self._shown[name]}
-        # The latency always goes too, or a default one would move with the band.
-        changes: dict[str, object] = {name: typed[name] for name in ("latency", "sensitivity")}
+        changes: dict[str, object] = {"sensitivity": typed["sensitivity"]}
+        # A live latency always goes too, or a default one would move with the band.
+        if "latency" in edited or not self._whole:
+            changes["latency"] = typed["latency"]
         if edited & {"low", "high"}:
             changes["band"] = typed["low"], typed["high"]
         self.revert()

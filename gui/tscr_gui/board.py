@@ -98,7 +98,7 @@ class Board(QSplitter):
         view.fit(past)
         past.look(view.left, view.right)
         # What is well behind the newest samples no longer changes.
-        still = past.growing and view.right < past.settled - past.scene.stream.latency
+        still = past.growing and view.right < past.settled - past.scene.stream.time_scale
         state = (
             None if still else past.version,
             copy(view),

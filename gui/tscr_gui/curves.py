@@ -31,11 +31,11 @@ class ChirpPane(Pane):
         super().reset()
 
     def draw(self, frame: Frame) -> None:
-        latency = frame.past.scene.stream.latency
-        wanted = chirp_reach([bundle.points for bundle in frame.bundles], latency)
+        time_scale = frame.past.scene.stream.time_scale
+        wanted = chirp_reach([bundle.points for bundle in frame.bundles], time_scale)
         self.reach = _steady(self.reach, wanted)
         if frame.view.selected is not None:
-            wanted = chirp_reach(_scaled_to(frame), latency)
+            wanted = chirp_reach(_scaled_to(frame), time_scale)
         reach = self._shown = _steady(self._shown, wanted)
         self.clear()
         self.lines([0, 1], [0.5, 0.5], tint(INK, 0.15))

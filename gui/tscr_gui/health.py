@@ -1,5 +1,7 @@
 """The health bar, and the message that says why there is nothing to see."""
 
+import math
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStatusBar
 
@@ -7,6 +9,7 @@ from tscr_gui.archive import Archive
 from tscr_gui.feed import Feed
 from tscr_gui.past import Past
 from tscr_gui.widgets import plain_label, plain_tip, say
+from tscr_stream.display.hints import no_mode_hint
 from tscr_stream.display.scene import UNWATCHED
 
 _FIELDS = {
@@ -18,6 +21,7 @@ _FIELDS = {
     "lost": "Samples that were not processed; they are drawn as red gaps",
     "restarts": "How often the stream failed and was started again",
     "shedding": "The work that the pipeline has given up, to keep up. Narrow the band",
+    "capped": "The weakest modes are left out by max_modes. Raise it, or narrow the band",
     "missed": "Messages that this window was too slow for. The pipeline lost nothing by it",
     "recording": "",
 }
@@ -43,7 +47,7 @@ class HealthBar(QStatusBar):
 
     def show_health(self, feed: Feed | None, past: Past | None, recording: str | None) -> None:
         texts: dict[str, str] = {"state": feed.connection if feed else "saved run" if past else "no source"}
-        warnings = {"restarts", "shedding", "missed", "recording"}
+        warnings = {"restarts", "shedding", "capped", "missed", "recording"}
         lost = past.saved.lost if isinstance(past, Archive) else 0
         if past:
             stream = past.scene.stream
@@ -58,6 +62,7 @@ class HealthBar(QStatusBar):
             texts["delay"] = f"delay {feed.history.scene.stream.latency + health.backlog:.3g} s"
             texts["load"] = f"load {health.load:.0%}"
             texts["shedding"] = _SHED.get(health.shedding, "")
+            texts["capped"] = "modes capped" * health.capped
             texts["missed"] = f"missed {feed.missed:,}" if feed.missed else ""
             texts["restarts"] = f"restarts {health.restarts:,}" if health.restarts else ""
             if feed.connection == "ended" or (feed.connection, health.state) == ("connected", "restarting"):
@@ -77,7 +82,7 @@ class HealthBar(QStatusBar):
                 label.setStyleSheet(style)
 
 
-def explain(feed: Feed | None, past: Past | None, *, has_modes: bool) -> str:
+def explain(feed: Feed | None, past: Past | None, *, has_modes: bool, sensitivity: float) -> str:
     """What the user should know of a picture that is empty or still, if anything."""
     if isinstance(past, Archive):
         if past.busy and not past.scene.input.sheets:
@@ -113,8 +118,13 @@ def explain(feed: Feed | None, past: Past | None, *, has_modes: bool) -> str:
     if many and not (history.growing or scene.input.sheets or scene.traces):
         return _UNSEEN
     joined = max([scene.start, *(gap.stop for gap in scene.breaks if gap.reason == UNWATCHED)])
-    if has_modes or (history.growing and history.settled < joined + scene.stream.latency):
+    if has_modes or (history.growing and history.settled < joined + scene.stream.time_scale):
         return ""
     if history.settled == joined > scene.start:
         return _UNSEEN
-    return "No mode found. For weak or slow ones, try a narrower band, a longer latency or more sensitivity"
+    if not history.growing and scene.traces:
+        return "No mode found in this part of the run"
+    if history.health and history.health.lost >= history.health.start:
+        return "No mode found, as no sample could be used"
+    seconds = math.inf if history.growing else history.settled
+    return f"No mode found. {no_mode_hint(scene.stream, seconds, sensitivity, flags=False)}"

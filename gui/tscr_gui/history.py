@@ -13,7 +13,7 @@ from tscr_stream.display.spectrogram import Follower
 from tscr_stream.events import Alarm, Event, Gap, Health, Residual, Spectrum, Stream
 from tscr_stream.mode import Mode
 
-LATENCIES_KEPT = 600
+TIME_SCALES_KEPT = 600
 MOST_BYTES = 2**27  # of waveforms; the ridges and the pictures outlast them
 MOST_SHEETS = 1000
 PARKED_BYTES = 2**24  # of waveforms, while another stream is shown
@@ -55,7 +55,8 @@ class History(Past):
                 scene.input.add(Sheet.of(stream, event))
             case Gap():
                 scene.add_gap(event)
-                self._end_traces()  # a stream that failed could not say so itself
+                if not event.bridged:
+                    self._end_traces()  # a stream that failed could not say so itself
             case Alarm():
                 scene.add_alarm(event)
             case Health():
@@ -141,7 +142,8 @@ class History(Past):
 
     def _forget(self) -> None:
         scene = self.scene
-        start = scene.start = max(scene.start, scene.end - LATENCIES_KEPT * scene.stream.latency)
+        kept = max(TIME_SCALES_KEPT * scene.stream.time_scale, 2 * scene.stream.latency)  # modes lag by one
+        start = scene.start = max(scene.start, scene.end - kept)
         for picture in (scene.input, scene.residual):
             picture.sheets = [sheet for sheet in picture.sheets[-MOST_SHEETS:] if sheet.end > start]
         scene.traces = {id: trace for id, trace in scene.traces.items() if trace.stop > start}

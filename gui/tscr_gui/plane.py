@@ -14,7 +14,7 @@ CHIRP_RATES = 81
 
 _REACH = 4  # widths on each side that count
 _FADE = 2  # widths beyond those
-_WIDTHS_PER_LATENCY = 10  # the separator's widest window
+_WIDTHS_PER_TIME_SCALE = 10  # as the separator's widest window is of a live latency
 _MOST_CYCLES = 100  # of the band in one width; with more, a peak is thinner than a pixel
 _WIDEST = 2**16  # samples
 
@@ -36,7 +36,7 @@ def plane_at(past: Past, time: float, band: tuple[float, float], reach: float) -
     rate, low, high = stream.rate, band[0] - stream.center, band[1] - stream.center
     if high <= stream.band[0] or stream.band[1] <= low:
         return None
-    width = min(stream.latency / _WIDTHS_PER_LATENCY, _MOST_CYCLES / (high - low), _WIDEST / rate)
+    width = min(stream.time_scale / _WIDTHS_PER_TIME_SCALE, _MOST_CYCLES / (high - low), _WIDEST / rate)
     middle, side = round(time * rate), math.ceil((_REACH + _FADE) * width * rate)
     samples = past.signal(middle - side, middle + side + 1)
     if np.isnan(samples[side - 1 : side + 1]).all():

@@ -79,7 +79,7 @@ class PlanePane(Pane):
         self.image(
             (1 + 254 * (cells.T / (cells.max() or 1)) ** _CONTRAST).astype(np.uint8), (-beyond, 1 + beyond)
         )
-        when = ticks.figure(plane.time, past.scene.stream.latency / 20)
+        when = ticks.figure(plane.time, past.scene.stream.time_scale / 20)
         labels = [(0.0, 1.0, f"TSC-R at {when} s", tint(INK))]
         traces = past.scene.during(plane.time, plane.time)
         faded = any(trace.id == view.selected for trace in traces)

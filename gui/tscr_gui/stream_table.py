@@ -64,9 +64,9 @@ COLUMNS = (
     ),
     Column(
         "Modes",
-        "How many are alive",
+        "How many are alive. With a +, max_modes is leaving more out",
         "000",
-        lambda row: str(row.health.modes) if row.health else "",
+        lambda row: f"{row.health.modes}{'+' * row.health.capped}" if row.health else "",
         lambda row: -row.health.modes if row.health else 1,
     ),
     Column(
@@ -159,4 +159,6 @@ def _about(row: Row) -> list[str]:
         low, high = (stream.center + edge for edge in stream.band)
         lines.append(f"{stream.rate:.10g} samples/s{' IQ' * stream.iq}, latency {stream.latency:.3g} s")
         lines.append(f"Band: {low:.12g} to {high:.12g} Hz")
+    if row.health and row.health.capped:
+        lines.append("Capped: max_modes is leaving the weakest modes out")
     return [*lines, f"Samples lost: {row.lost:,}", f"Restarts: {row.restarts:,}"]

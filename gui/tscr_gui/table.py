@@ -50,13 +50,13 @@ class ModeTable(QTableWidget):
             chirp_rate = point[CHIRP_RATE]
             texts = (
                 str(trace.id),
-                figure(point[FREQUENCY] - view.offsets * stream.center, 0.1 / stream.latency),
+                figure(point[FREQUENCY] - view.offsets * stream.center, 0.1 / stream.time_scale),
                 brief(chirp_rate)
                 if abs(chirp_rate) >= 1e5
-                else figure(chirp_rate, 0.1 / stream.latency**2, "+"),
+                else figure(chirp_rate, 0.1 / stream.time_scale**2, "+"),
                 figure(float(decibels(point[AMPLITUDE])), 0.1) if point[AMPLITUDE] else "",
                 figure(point[SNR], 1),
-                figure(moment - trace.born, stream.latency / 2),
+                figure(moment - trace.born, stream.time_scale / 2),
             )
             self._fill(row, texts, (trace.colour, bool(point[COASTING])))
             lengths = [

@@ -10,8 +10,8 @@ from tscr_gui.past import Past
 from tscr_stream.display.picture import Floats
 from tscr_stream.events import Stream
 
-LATENCIES_SHOWN = 20
-SAVED_LATENCIES_SHOWN = 600
+TIME_SCALES_SHOWN = 20
+SAVED_TIME_SCALES_SHOWN = 600
 
 _FEWEST_SAMPLES = 16
 _LOG_RANGE = 1000  # of a band that starts at 0 Hz
@@ -59,7 +59,7 @@ class View:
     def moment(self, past: Past) -> float:
         """The time that the table and the plane describe: the cursor's, or the newest in view."""
         cursor = self.pinned or self.cursor
-        newest = past.settled - past.scene.stream.latency / 2  # the plane's window must fit
+        newest = past.settled - past.scene.stream.time_scale / 2  # the plane's window must fit
         return max(past.scene.start, min(cursor[0], past.settled) if cursor else min(self.right, newest))
 
     def stream(self, past: Past) -> Stream:
@@ -82,7 +82,7 @@ class View:
     def fit(self, past: Past) -> None:
         """Follow the newest samples unless paused, and keep within what there is."""
         scene = past.scene
-        usual, length = LATENCIES_SHOWN * scene.stream.latency, scene.end - scene.start
+        usual, length = TIME_SCALES_SHOWN * scene.stream.time_scale, scene.end - scene.start
         widest = max(length, usual) if past.growing or not length else length
         self.span = max(min(self.chosen_span or usual, widest), _FEWEST_SAMPLES / scene.stream.rate)
         # Zoomed in, the newest samples would fill the view before any mode had reached it.
@@ -101,7 +101,7 @@ class View:
     def restart(self, past: Past, *, whole: bool) -> None:
         """Forget all that was of another run. A saved one is shown `whole`, if it is not too long."""
         self.left, self.paused = past.scene.start, whole
-        self.chosen_span = SAVED_LATENCIES_SHOWN * past.scene.stream.latency if whole else None
+        self.chosen_span = SAVED_TIME_SCALES_SHOWN * past.scene.stream.time_scale if whole else None
         self.chosen_band = self.pinned = self.selected = None
         self.fit(past)
 
@@ -119,7 +119,7 @@ class View:
     def zoom_band(self, past: Past, factor: float, about: float = 0.5, shift: float = 0.0) -> None:
         stream = self.stream(past)
         width = (self.high - self.low) * factor
-        if factor < 1 and width < max(1 / stream.latency, 1e-9 * abs(self.high)):
+        if factor < 1 and width < max(1 / stream.time_scale, 1e-9 * abs(self.high)):
             return
         if shift:  # stop at the band's edge, instead of shrinking against it
             room = [float(self.height(stream.center + edge)) for edge in stream.band]

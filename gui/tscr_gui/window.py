@@ -236,7 +236,8 @@ class Window(QMainWindow):
         attachment, past, view = self.attachment, self.board.past, self.board.view
         stream, status = past and view.stream(past), attachment.status
         has_modes = bool(past and past.scene.during(view.left, view.right))
-        say(self.board.message, attachment.preparing or explain(attachment.feed, past, has_modes=has_modes))
+        why = explain(attachment.feed, past, has_modes=has_modes, sensitivity=attachment.sensitivity or 0.0)
+        say(self.board.message, attachment.preparing or why)
         self.health.show_health(attachment.feed, past, status.get("recording") if attachment.steers else None)
         self.health.readout.setText(self.board.readout())
         self.levels.show_levels(self.board.picture.levels)

@@ -67,7 +67,7 @@ def test_what_is_kept_is_bounded(monkeypatch):
             history.add(STREAM, Gap(start, 1, "invalid"))
         if step % 50 == 49:
             history.add(STREAM, Health(start=start, state="running", modes=1, lost=0, backlog=0, load=0))
-    assert scene.end - scene.start == kept.LATENCIES_KEPT * STREAM.latency
+    assert scene.end - scene.start == kept.TIME_SCALES_KEPT * STREAM.latency
     assert scene.traces[0].points[TIME, 0] == pytest.approx(scene.start, abs=0.03)
     assert scene.start - 3 < scene.residual.sheets[0].time < scene.start
     assert len(scene.traces) <= MOST_TRACES and len(scene.breaks) <= MOST_BREAKS

@@ -23,7 +23,7 @@ from tscr_stream.cli.window import WindowProcess, fall_back
 from tscr_stream.cli.work import OneStream
 from tscr_stream.control import Channel, Note
 from tscr_stream.endpoints import reachable
-from tscr_stream.errors import UserError
+from tscr_stream.errors import OutOfMemoryError, UserError
 from tscr_stream.runtime.tuning import RateTooLowError
 from tscr_stream.settings import Settings, config_text, load_settings
 from tscr_stream.sinks.publisher import Publisher
@@ -168,6 +168,8 @@ class Desk:
             task()
         except UserError as error:
             _log.warning("%s", error)
+        except MemoryError as error:
+            _log.warning("%s", OutOfMemoryError.of(error))
 
     def _receive(self, note: Note) -> None:
         # What may be slow gets a thread of its own, and so keeps no sample waiting.

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from tscr_stream import __version__
-from tscr_stream.errors import UserError
+from tscr_stream.errors import OutOfMemoryError, UserError
 
 _Command = Callable[..., None]
 
@@ -19,10 +19,10 @@ class _Commands(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
-        except UserError as error:
+        except (UserError, MemoryError) as error:
             from tscr_stream.cli.process import fail
 
-            fail(str(error))
+            fail(str(OutOfMemoryError.of(error) if isinstance(error, MemoryError) else error))
 
 
 def _options(*options: Callable[[_Command], _Command]) -> Callable[[_Command], _Command]:
@@ -100,7 +100,7 @@ def demo(**flags: object) -> None:
 @main.command()
 @click.argument("source", required=False)
 @click.option("--band", nargs=2, metavar="LOW HIGH", help="The frequencies to search, in Hz.  [all]")
-@click.option("--latency", metavar="SECONDS", help="How long results may lag.  [suits the band]")
+@click.option("--latency", metavar="SECONDS", help="How long results may lag.  [suits the file or the band]")
 @_source_options
 @_duration_option
 @click.option("--realtime/--no-realtime", default=None, help="Play a file at its own speed.")

@@ -58,10 +58,13 @@ class OneStream:
         """In one process, events cost nothing to pass on."""
 
     def plot(self, path: Path) -> Plot:
-        return Plot(path, self.engine.stream)
+        stream, total = self.engine.stream, self.engine.capture.total
+        return Plot(path, stream, total and total / stream.rate)
 
     def view(self, console: Console) -> TerminalView:
-        self._view = TerminalView(console, self.engine.stream, self.engine.capture.total)
+        self._view = TerminalView(
+            console, self.engine.stream, self.engine.capture.total, self.settings.sensitivity
+        )
         return self._view
 
     def summary(self) -> RenderableType:
@@ -104,6 +107,10 @@ class ManyStreams:
             member.entry.seconds and member.state == "stopped" for member in self.engine.members.values()
         )
 
+    @property
+    def _lengths(self) -> dict[str, float | None]:
+        return {entry.name: entry.seconds for entry in self.engine.entries}
+
     def center(self, name: str) -> float:
         return next(entry.center for entry in self.engine.entries if entry.name == name)
 
@@ -121,11 +128,10 @@ class ManyStreams:
         self.engine.wants = wants
 
     def plot(self, path: Path) -> Plots:
-        return Plots(path, list(self.streams))
+        return Plots(path, list(self.streams), self._lengths)
 
     def view(self, console: Console) -> Overview:
-        lengths = {entry.name: entry.seconds for entry in self.engine.entries}
-        self._view = Overview(console, lengths, self.standing)
+        self._view = Overview(console, self._lengths, self.standing)
         return self._view
 
     def summary(self) -> RenderableType:

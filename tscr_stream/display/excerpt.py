@@ -23,7 +23,7 @@ COLUMNS = 3000
 FIGURES = ("time_s", "frequency_hz", "chirp_rate_hz_per_s", "amplitude", "snr_db", "coasting")
 
 _BLOCK = 2**19  # samples
-_LATENCIES_AT_ONCE = 200  # of ridges
+_TIME_SCALES_AT_ONCE = 200  # of ridges
 _MOST_READS = 10_000  # a gap may be years long
 
 
@@ -42,13 +42,25 @@ class Excerpts:
         self._colours: dict[int, str] = {}
         self.outline = self._outline()
 
-    def scene(self, start: float, stop: float, abandoned: Callable[[], bool] = lambda: False) -> Scene:
-        """The ridges and pictures between two times, unless it is `abandoned` on the way."""
+    def scene(
+        self,
+        start: float,
+        stop: float,
+        abandoned: Callable[[], bool] = lambda: False,
+        *,
+        seconds: float | None = None,
+    ) -> Scene:
+        """The ridges and pictures between two times, unless it is `abandoned` on the way.
+
+        With `seconds`, the pictures suit a record of that length instead of the stream's time scale.
+        """
         scene, rate = self._outline(), self.saved.rate
         first, last = math.floor(max(start, scene.start) * rate), math.ceil(min(stop, scene.end) * rate)
         self._add_alarms(scene, first, last)
         reach = math.ceil(self.saved.latency * rate)
-        stride = max(_LATENCIES_AT_ONCE * reach, (last - first) // _MOST_READS)
+        stride = max(
+            math.ceil(_TIME_SCALES_AT_ONCE * self.saved.time_scale * rate), (last - first) // _MOST_READS
+        )
         for at in range(max(0, first - reach), last + reach, stride):
             if abandoned():
                 return scene
@@ -57,13 +69,13 @@ class Excerpts:
             scene.thin(max(last - first, 1) / rate / self._columns)
         ends = [round(time * rate) for time, _ in scene.tunings[1:]]
         for (time, stream), end in zip(scene.tunings, [*ends, last], strict=True):
-            self._add_pictures(
-                scene, stream, range(max(first, round(time * rate)), min(last, end)), last - first, abandoned
-            )
+            span = range(max(first, round(time * rate)), min(last, end))
+            self._add_pictures(scene, stream, Spectrogram(stream, seconds), span, last - first, abandoned)
         return scene
 
     def whole(self) -> Scene:
-        return self.scene(self.outline.start, self.outline.end)
+        start, stop = self.outline.start, self.outline.end
+        return self.scene(start, stop, seconds=stop - start)
 
     def signal(self, start: int, stop: int, ids: Iterable[int]) -> NDArray[Any]:
         """The input: as it was saved, or else as the residual plus these modes. NaN in gaps."""
@@ -99,9 +111,14 @@ class Excerpts:
             trace.extend(np.array([part[name] for name in FIGURES], float), mode.stop / self.saved.rate)
 
     def _add_pictures(
-        self, scene: Scene, stream: Stream, span: range, whole: int, abandoned: Callable[[], bool]
+        self,
+        scene: Scene,
+        stream: Stream,
+        spectrogram: Spectrogram,
+        span: range,
+        whole: int,
+        abandoned: Callable[[], bool],
     ) -> None:
-        spectrogram = Spectrogram(stream)
         half, hop = spectrogram.half, max(spectrogram.hop, whole // self._columns)
         centres = span[::hop]
         # Columns that are far apart are read one by one.

@@ -65,7 +65,7 @@ def draw(scene: Scene, path: Path) -> None:
         for axes in (level, chirp):
             _draw_marks(axes, scene)
         ridges = [trace.points for trace in scene.traces.values()]
-        reach = traces.chirp_reach(ridges, scene.stream.latency)
+        reach = traces.chirp_reach(ridges, scene.stream.time_scale)
         level.set(ylabel="Level (dB)", ylim=traces.level_range(ridges))
         chirp.set(ylabel="Chirp rate (Hz/s)", xlabel="Time (s)", ylim=(-reach, reach))
 

@@ -105,10 +105,10 @@ def level_range(ridges: Iterable[Floats]) -> tuple[float, float]:
     return max(5 * math.floor(low / 5 - 0.3), high - _DEEPEST_DB), high
 
 
-def chirp_reach(ridges: Iterable[Floats], latency: float) -> float:
+def chirp_reach(ridges: Iterable[Floats], time_scale: float) -> float:
     """How far an axis of chirp rates must go on each side, for all but the rare extremes."""
     rates = _measured(ridges, CHIRP_RATE)
-    return 1.1 * max(float(rates[-1 - len(rates) // 100]) if len(rates) else 0.0, latency**-2)
+    return 1.1 * max(float(rates[-1 - len(rates) // 100]) if len(rates) else 0.0, time_scale**-2)
 
 
 def _measured(ridges: Iterable[Floats], row: int) -> Floats:

@@ -174,8 +174,9 @@ class Fleet:
             self._fail(member, "its worker went away" if member.peer else wrong)
         else:
             self._peers[peer] = member
+            greeting = member.greet(peer, time.monotonic())
             self._hub.send(
-                peer, "start", wants=self.wants(member.name), **member.greet(peer, time.monotonic())
+                peer, "start", wants=self.wants(member.name), streams=len(self.members), **greeting
             )
 
     def _take(self, member: Member, header: Header, data: bytes) -> None:

@@ -35,7 +35,7 @@ class Ledger:
         self._current: Stream | None = None  # as the worker has it
         self._alive: set[int] = set()
         self._in_gaps = self._lost_before = self._input_stop = 0
-        self._broken = False
+        self._broken = self._capped = False
 
     def take(self, items: Iterable[Event | Stream], mark: Mark, now: float) -> str | None:
         """Pass on a batch, or say why it cannot follow what came before."""
@@ -78,10 +78,12 @@ class Ledger:
                 modes=0,
                 lost=self._in_gaps,
                 restarts=self.restarts,
+                capped=self._capped and state in ("finished", "stopped"),
             )
             self._emit(self.stream, health)
 
     def _take_health(self, health: Health) -> None:
+        self._capped = health.capped
         if self._broken:
             self.report("waiting")
         elif health.state in ("waiting", "running") and self._current:  # the hub says how it ends
@@ -94,7 +96,7 @@ class Ledger:
         assert self._current
         self.begun = True
         if self._broken and isinstance(event, Gap):
-            self._bridge(event)
+            self._rejoin(event)
             return
         self.stream = self._current
         match event:
@@ -116,7 +118,7 @@ class Ledger:
             self.next_id = max(self.next_id, event.id + 1)
         self._emit(self.stream, event)
 
-    def _bridge(self, gap: Gap) -> None:
+    def _rejoin(self, gap: Gap) -> None:
         assert self.stream and self._current
         old, new, start = self.stream, self._current, self.mark.settled
         stop = max(start, gap.start + gap.count)

@@ -21,6 +21,7 @@ MOST_TRIES = 5  # of a file or a pipe, with no progress
 
 # How long a stream may say nothing: until it greets, while it compiles or surveys a file, and after that.
 _PATIENCE = {"launched": 60.0, "opening": 900.0, "running": 15.0}
+_SLOWEST_PASS = 2**13  # samples/s, in the one long step that a record's latency allows
 
 Phase = Literal["due", "launched", "opening", "running", "over"]
 _log = logging.getLogger(__name__)
@@ -48,7 +49,9 @@ class Member:
 
     @property
     def hung(self) -> bool:
-        return self.phase in _PATIENCE and self.quiet > _PATIENCE[self.phase]
+        stream = self.ledger.stream
+        extra = (stream.latency - stream.time_scale) * stream.rate / _SLOWEST_PASS if stream else 0.0
+        return self.phase in _PATIENCE and self.quiet > _PATIENCE[self.phase] + extra
 
     def launch(self, now: float) -> None:
         self.phase, self.code, self.quiet, self._launched = "launched", secrets.token_hex(16), 0.0, now

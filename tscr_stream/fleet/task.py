@@ -15,7 +15,7 @@ import zmq
 
 from tscr_stream import __version__
 from tscr_stream.endpoints import Socket
-from tscr_stream.errors import UserError
+from tscr_stream.errors import OutOfMemoryError, UserError
 from tscr_stream.events import State
 from tscr_stream.fleet.handles import allow_many_handles
 from tscr_stream.fleet.line import Header, Line, Ticket
@@ -72,6 +72,8 @@ def _attend(ticket: Ticket, leaving: Callable[[], bool]) -> None:
                 state = _run(uplink, start, relayed, leaving)
         except UserError as error:
             uplink.finish(outcome="failed", reason=str(error), mistake=True)
+        except MemoryError as error:
+            uplink.finish(outcome="failed", reason=str(OutOfMemoryError.of(error)), mistake=True)
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             reason = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
@@ -107,7 +109,9 @@ def _run(uplink: Uplink, start: Header, relayed: Relayed | None, leaving: Callab
         warm_up(settings.method)
     source = relayed or open_source(settings)
     source.info = replace(source.info, name=settings.name or "")
-    pipeline = Pipeline(source, settings, turn=Turn(_QUEUE, uplink.exchange), resume=resume)
+    pipeline = Pipeline(
+        source, settings, turn=Turn(_QUEUE, uplink.exchange), resume=resume, sharers=start["streams"]
+    )
     pipeline.compile(should_stop)
     if source.info.provisional:
         return "stopped"

@@ -42,7 +42,7 @@ class Alarms:
 
     def tune(self, stream: Stream, shift: float) -> None:
         """Go on with another centre, band or latency, after `interrupt`."""
-        self._center, self._memory = stream.center, round(stream.latency * stream.rate)
+        self._center, self._memory = stream.center, round(stream.time_scale * stream.rate)
         if self._rules:
             self._criteria.tune(Tuning(stream.center, shift, stream.band))
             for latch, blind in zip(self._latches, self._criteria.blind, strict=True):

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
 from tscr_stream.events import Birth, End, Event, Gap, Input, Residual, Stream
 from tscr_stream.mode import Mode
 from tscr_stream.runtime.alarms import Alarms
+from tscr_stream.runtime.bridges import Bridges
 from tscr_stream.runtime.ring import Retune
-from tscr_stream.runtime.screen import SHORTEST_RUN, Screen
+from tscr_stream.runtime.screen import Screen
 from tscr_stream.runtime.tuner import Tuner
 from tscr_stream.runtime.tuning import Tuning, TuningPlan
-from tscr_stream.separation.request import DEFAULT_MODES
-from tscr_stream.separation.separator import Separator
+from tscr_stream.separation.separator import Separator, separator_for
 from tscr_stream.settings import LONGEST_NAME, Settings
 from tscr_stream.sources.base import Source
 from tscr_stream.text import printable
@@ -20,6 +24,8 @@ from tscr_stream.text import printable
 
 class Chain:
     """Checks the settings against the source when made. The alarms named in `raised` start as raised.
+
+    `sharers` is how many streams the memory must hold.
 
     Attributes:
         stream: What the next event belongs to.
@@ -35,11 +41,12 @@ class Chain:
         emit: Callable[[Event], None],
         raised: Iterable[str] = (),
         first_id: int = 0,
+        sharers: int = 1,
     ) -> None:
         info, self._source_rate = source.info, source.known_rate()
-        self._info, self._emit = info, emit
+        self._info, self._emit, self._sharers = info, emit, sharers
         self.plan, tuning, self.separator = self._planned(settings)
-        self._settings, self._tuner = settings, self._new_tuner(tuning)
+        self._tuner = self._new_tuner(tuning)
         self.stream = Stream(
             name=settings.name or printable(info.name)[:LONGEST_NAME],
             rate=self.plan.rate,
@@ -47,37 +54,33 @@ class Chain:
             band=tuning.band,
             latency=self.plan.latency,
             center=tuning.center,
+            time_scale=self.plan.time_scale,
             epoch=info.epoch or 0.0,
         )
         self.alive: set[int] = set()
         self.lost = 0
         span = (-self._source_rate / 2 * info.iq, self._source_rate / 2)
         self.alarms = Alarms(settings.alarms, self.stream, span, tuning.shift, raised)
-        self._screen = Screen(SHORTEST_RUN * self.plan.decimation)
+        self._screen = self._new_screen()
+        self._bridges: Bridges[Residual] = Bridges()
         self._invalid: Gap | None = None
         self._first_id = self._next_id = first_id
 
     def take(self, item: Input | Gap | Retune) -> None:
         """Process what comes next from the source."""
-        if isinstance(item, Input):
+        if not isinstance(item, Retune):
             self._separate(self._tuned(self._screen.push(item)))
             return
         self.flush()
-        if isinstance(item, Gap):
-            for gap in self._tuned([item]):
-                assert isinstance(gap, Gap)
-                self._skip(gap)
-                self._emit(gap)
-            return
         self._info = replace(self._info, center=item.center)
         tuning = self.plan.at(item.center)
-        self._begin_again("retune", tuning, self._new_separator(self.plan, tuning, self._settings))
+        self._begin_again("retune", tuning, _new_separator(self.plan, tuning))
 
     def change(self, settings: Settings) -> None:
         """End every mode and go on with other settings, or raise `UserError` and change nothing."""
         plan, tuning, separator = self._planned(settings, self.plan.decimation)
         self.flush()
-        self.plan, self._settings = plan, settings
+        self.plan = plan
         self._begin_again("settings", tuning, separator)
 
     def flush(self) -> None:
@@ -89,9 +92,9 @@ class Chain:
 
     def _planned(self, settings: Settings, kept: int | None = None) -> tuple[TuningPlan, Tuning, Separator]:
         try:
-            plan = TuningPlan(self._info, self._source_rate, settings, kept)
+            plan = TuningPlan(self._info, self._source_rate, settings, kept, self._sharers)
             tuning = plan.at(self._info.center)
-            return plan, tuning, self._new_separator(plan, tuning, settings)
+            return plan, tuning, _new_separator(plan, tuning)
         except UserError:
             raise
         except ValueError as error:
@@ -104,21 +107,18 @@ class Chain:
         self.separator, self._tuner = separator, self._new_tuner(tuning)
         separator.skip(position)
         self._first_id = self._next_id
-        self.stream = replace(self.stream, center=tuning.center, band=tuning.band, latency=self.plan.latency)
+        self.stream = replace(
+            self.stream,
+            center=tuning.center,
+            band=tuning.band,
+            latency=self.plan.latency,
+            time_scale=self.plan.time_scale,
+        )
+        self._screen = self._new_screen()
         self.alarms.tune(self.stream, tuning.shift)
 
-    def _new_separator(self, plan: TuningPlan, tuning: Tuning, settings: Settings) -> Separator:
-        return Separator(
-            plan.rate,
-            band=tuning.band,
-            iq=self._info.iq,
-            latency=plan.latency - plan.delay,
-            max_modes=settings.max_modes or DEFAULT_MODES,
-            sigma=settings.sigma,
-            sensitivity=settings.sensitivity,
-            method=settings.method,
-            residual=True,
-        )
+    def _new_screen(self) -> Screen:
+        return Screen(self.stream.longest_bridge * self.plan.decimation, self.plan.decimation)
 
     def _new_tuner(self, tuning: Tuning) -> Tuner | None:
         if self.plan.decimation == 1:
@@ -130,25 +130,37 @@ class Chain:
 
     def _separate(self, parts: Iterable[Input | Gap]) -> None:
         for part in parts:
-            if isinstance(part, Gap):
-                self._skip(part)
-                # Held until it ends, so that a long run of NaN is one gap however it was cut up.
-                held = self._invalid
-                self._invalid = replace(held, count=held.count + part.count) if held else part
-            else:
+            if isinstance(part, Input):
                 self._close_invalid()
                 self._emit(part)
-                self._deliver(self.separator.process(part.samples))
-                for alarm in self.alarms.advance(self.separator.settled):
-                    self._emit(alarm)
+                self._process(part.samples)
+            elif part.bridged:
+                self._close_invalid()
+                self._bridges.add(part)
+                self._process(np.full(part.count, np.nan))
+            else:
+                self._skip(part)
+
+    def _process(self, samples: NDArray[Any]) -> None:
+        self._deliver(self.separator.process(samples))
+        for alarm in self.alarms.advance(self.separator.settled):
+            self._emit(alarm)
 
     def _skip(self, gap: Gap) -> None:
-        self.lost += gap.count
         self._break(gap.count)
+        self.lost += gap.count
+        if gap.reason == "invalid":
+            # Held until it ends, so that a long run of NaN is one gap however it was cut up.
+            held = self._invalid
+            self._invalid = replace(held, count=held.count + gap.count) if held else gap
+        else:
+            self._close_invalid()
+            self._emit(gap)
 
     def _break(self, count: int) -> None:
         stop = self.separator.position
         self._deliver(self.separator.skip(count))
+        self._tell(self._bridges.flush())
         for alarm in self.alarms.interrupt(stop, self.separator.position):
             self._emit(alarm)
 
@@ -171,4 +183,13 @@ class Chain:
                 self.alive.discard(piece.id)
                 self._emit(End(int(piece.stop), int(piece.id)))
         for start, samples in self.separator.take_residual():
-            self._emit(Residual(start, samples))
+            self._tell(self._bridges.cut(Residual(start, samples)))
+
+    def _tell(self, parts: Iterable[Residual | Gap]) -> None:
+        for part in parts:
+            self.lost += part.count if isinstance(part, Gap) else 0
+            self._emit(part)
+
+
+def _new_separator(plan: TuningPlan, tuning: Tuning) -> Separator:
+    return separator_for(plan.request(tuning.band), residual=True, missing="bridge")

@@ -9,20 +9,23 @@ from dataclasses import replace
 from tscr_stream.errors import UserError
 from tscr_stream.events import Event, Health, Input, State, Stream
 from tscr_stream.runtime import tuner
+from tscr_stream.runtime.cap import CapWatch
 from tscr_stream.runtime.capture import Capture
 from tscr_stream.runtime.chain import Chain
 from tscr_stream.runtime.governor import Governor
 from tscr_stream.runtime.resume import Resume
 from tscr_stream.runtime.silence import Silence
 from tscr_stream.runtime.turns import Turn
+from tscr_stream.separation.request import DEFAULT_MODES
 from tscr_stream.separation.separator import set_effort, warm_up
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.base import Sink
 from tscr_stream.sources.base import Source
+from tscr_stream.time_scale import RESOLVING_CYCLES
 
 HEALTH_SECONDS = 0.5
 
-# For a stream that takes turns, as shares of its latency: the input that it gathers, and may have waiting.
+# For a stream that takes turns, as shares of its time scale: the input that it gathers, and may have waiting.
 _BATCH_SHARE, _LONGEST_BATCH = 0.02, 0.1
 _SLACK_SHARE, _LONGEST_SLACK = 0.25, 2.0
 
@@ -34,13 +37,20 @@ class Pipeline:
 
     If the source states its rate or centre only in its stream, the checks, `stream` and `capture` wait
     until `compile` or `run` has heard it. With a `turn`, it shares the process with other pipelines.
+    `sharers` is how many streams the memory must hold.
     """
 
     def __init__(
-        self, source: Source, settings: Settings, *, turn: Turn | None = None, resume: Resume | None = None
+        self,
+        source: Source,
+        settings: Settings,
+        *,
+        turn: Turn | None = None,
+        resume: Resume | None = None,
+        sharers: int = 1,
     ) -> None:
         self._source, self._settings = source, settings
-        self._turn, self._resume = turn, resume or Resume()
+        self._turn, self._resume, self._sharers = turn, resume or Resume(), sharers
         self._sinks: Sequence[Sink] = ()
         self.started = False
         self._load = 0.0
@@ -48,6 +58,7 @@ class Pipeline:
         self._busy_samples = 0
         self._held_up = False
         self._governor = Governor()
+        self._cap = CapWatch(settings.max_modes or DEFAULT_MODES)
         if not source.info.provisional:
             self._assemble()
 
@@ -84,6 +95,8 @@ class Pipeline:
         self._sinks, self.started = sinks, True
         try:
             self._report("waiting")
+            if not self._resume.position:
+                self._say_resolution()
             with self.capture:
                 state = self._pump(should_stop, between)
             with self._turn or nullcontext():
@@ -106,7 +119,7 @@ class Pipeline:
 
     def _assemble(self) -> None:
         settings, resume = self._settings, self._resume
-        self._chain = Chain(self._source, settings, self._emit, resume.raised, resume.first_id)
+        self._chain = Chain(self._source, settings, self._emit, resume.raised, resume.first_id, self._sharers)
         self.capture = Capture(
             self._source,
             realtime=settings.realtime,
@@ -115,8 +128,21 @@ class Pipeline:
             resume=resume,
         )
         if self._turn:
-            batch = min(_BATCH_SHARE * self.stream.latency, _LONGEST_BATCH)
+            batch = min(_BATCH_SHARE * self.stream.time_scale, _LONGEST_BATCH)
             self.capture.batch = max(self.capture.batch, batch)
+
+    def _say_resolution(self) -> None:
+        """A record's latency suits it by default. Any other source's bounds what can be found in it."""
+        stream, settings = self.stream, self._settings
+        if self._chain.plan.record or settings.method != "track" or settings.sigma:
+            return
+        step = RESOLVING_CYCLES / stream.latency
+        _log.info(
+            "a latency of %.3g s resolves modes %s%.3g Hz apart or more; a longer --latency resolves finer",
+            stream.latency,
+            f"from {step:.3g} Hz up, and " * (not stream.iq and step > stream.band[0]),
+            step,
+        )
 
     def _pump(self, should_stop: Callable[[], bool], between: Callable[[], None]) -> State:
         outcome: State = "finished"
@@ -172,6 +198,7 @@ class Pipeline:
                 load=self._load,
                 shedding=self._governor.shedding,
                 alarms=chain.alarms.raised,
+                capped=self._cap.capped(chain.separator),
             )
         )
 
@@ -179,7 +206,7 @@ class Pipeline:
         load = self._load
         if self._turn:  # it is the process that must keep up, and some waiting is usual
             load = self._turn.queue.load
-            backlog -= min(_SLACK_SHARE * self.stream.latency, _LONGEST_SLACK)
+            backlog -= min(_SLACK_SHARE * self.stream.time_scale, _LONGEST_SLACK)
         self._governor.report(load=load, backlog=backlog, modes=len(self._chain.alive))
 
     def _emit(self, event: Event) -> None:

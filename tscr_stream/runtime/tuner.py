@@ -1,6 +1,7 @@
 """Filters, decimates and shifts a radio's samples, with time and phase kept true."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -8,19 +9,22 @@ from numpy.typing import NDArray
 
 from tscr_stream._jit import kernel
 from tscr_stream.events import Gap, Input
+from tscr_stream.runtime.bridges import Bridges
 from tscr_stream.separation.separator import LARGEST_VALUE
 
 REACH = 16  # tuned samples on each side of the filter's centre
 TRANSITION = 0.18  # from the band's edge to the stop band, as a share of the tuned rate
 
 _KAISER_BETA = 8.8  # 88 dB
+_ZEROS_AT_ONCE = 2**16
 _Floats = NDArray[np.float32]
 
 
 class Tuner:
     """Tuned sample `m` is the band at source sample `n = m * decimation`, times `exp(-2πi shift n / rate)`.
 
-    `band` is in offsets from `shift`. Zeros stand in for the samples beyond a gap or an end.
+    `band` is in offsets from `shift`. Zeros stand in for the samples of a bridged gap, and for those
+    beyond any other gap or an end.
     """
 
     def __init__(self, rate: float, decimation: int, shift: float, band: tuple[float, float]) -> None:
@@ -29,33 +33,43 @@ class Tuner:
         self._taps = _design(rate, decimation, shift + band[0], shift + band[1])
         self._held: NDArray[np.complex64] | None = None  # from the first tap of the next tuned sample
         self._next = 0
+        self._bridges: Bridges[Input] = Bridges()
 
     def push(self, part: Input | Gap) -> Iterator[Input | Gap]:
         """What a part of the source's stream completes of the tuned one."""
         first = -(-part.start // self._decimation)
         if isinstance(part, Gap):
-            yield from self.flush()
-            yield Gap(first, -(-(part.start + part.count) // self._decimation) - first, part.reason)
+            gap = replace(part, start=first, count=-(-(part.start + part.count) // self._decimation) - first)
+            if part.bridged:
+                self._bridges.add(gap)
+                for at in range(0, part.count, _ZEROS_AT_ONCE):
+                    yield from self.push(
+                        Input(part.start + at, np.zeros(min(_ZEROS_AT_ONCE, part.count - at)))
+                    )
+            else:
+                yield from self.flush()
+                yield gap
             return
         if self._held is None:
             self._next = first
             self._held = np.zeros(self._reach - (first * self._decimation - part.start), np.complex64)
         yield from self._filter(np.concatenate([self._held, part.samples], dtype=np.complex64))
 
-    def flush(self) -> Iterator[Input]:
+    def flush(self) -> Iterator[Input | Gap]:
         """What is held, for when the stream ends or breaks."""
         if self._held is not None:
             yield from self._filter(np.pad(self._held, (0, self._reach)))
         self._held = None
+        yield from self._bridges.flush()
 
-    def _filter(self, samples: NDArray[np.complex64]) -> Iterator[Input]:
+    def _filter(self, samples: NDArray[np.complex64]) -> Iterator[Input | Gap]:
         first, count = self._next, max(0, (len(samples) - 2 * self._reach - 1) // self._decimation + 1)
         self._next, self._held = first + count, samples[count * self._decimation :]
         if count:
             tuned = np.empty(count, complex)
             phase, step = (-2 * np.pi * float(turns % 1) for turns in (first * self._turn, self._turn))
             _decimate(samples.view(np.float32), self._taps, 2 * self._decimation, phase, step, tuned)
-            yield Input(first, tuned)
+            yield from self._bridges.cut(Input(first, tuned))
 
 
 def warm_up() -> None:

@@ -6,16 +6,25 @@ from typing import NamedTuple
 
 from tscr_stream.errors import UserError
 from tscr_stream.runtime.tuner import REACH, TRANSITION
-from tscr_stream.separation.request import FEWEST_BAND_CYCLES, make_request
+from tscr_stream.separation.request import (
+    DEFAULT_MODES,
+    FEWEST_BAND_CYCLES,
+    Request,
+    check_memory,
+    for_record,
+    longest_default,
+    make_request,
+)
 from tscr_stream.settings import Settings
 from tscr_stream.sources.base import SourceInfo
+from tscr_stream.time_scale import record_scale
 
 SLOWEST_TUNED = 200_000  # samples/s; up to here the separator's own tuner is cheap enough
 MOST_DECIMATION = 4096  # keeps the filter short; the separator lowers the rate further
 
 _OVERSAMPLING = 1 / (0.5 - TRANSITION)  # the filter has stopped by half the tuned rate
-_FEWEST_SAMPLES = 512  # in a latency, so that the filter's delay is a small part of it
-_CLEARANCE = 10  # cycles per latency between 0 Hz and a shifted band
+_FEWEST_SAMPLES = 512  # in a time scale, so that the filter's delay is a small part of it
+_CLEARANCE = 10  # cycles per time scale between 0 Hz and a shifted band
 _log = logging.getLogger(__name__)
 
 Band = tuple[float, float]
@@ -41,26 +50,38 @@ class TuningPlan:
 
     Attributes:
         decimation: Source samples per sample of the stream.
-        rate, latency: Of the stream.
+        rate, latency, time_scale: Of the stream.
         delay: The seconds of that latency that the tuner takes.
+        record: Whether the source is read at full speed, so that nobody waits for its results.
     """
 
-    def __init__(self, info: SourceInfo, rate: float, settings: Settings, kept: int | None = None) -> None:
+    def __init__(
+        self, info: SourceInfo, rate: float, settings: Settings, kept: int | None = None, sharers: int = 1
+    ) -> None:
+        """`sharers` is how many streams the memory must hold."""
+        self._settings, self._iq = settings, info.iq
         self._span = (-rate / 2 if info.iq else 0.0, rate / 2)
         self._radio_band = self._as_radio(settings.band, info.center)
         band = _moved(self._radio_band, info.center) if self._radio_band else settings.band or info.band
         request = make_request(rate, band=self._trimmed(band), iq=info.iq)
         self._band = request.band
-        self.latency = settings.latency or info.latency or request.latency
+        self.record = not (info.live or info.piped or info.paced or settings.realtime)
+        seconds = min(
+            math.inf if info.samples is None else info.samples / rate, settings.duration or math.inf
+        )
+        given = settings.latency or info.latency
+        self.latency = self.time_scale = given or request.latency
+        if self.record and seconds and (given is None or given >= min(seconds, longest_default(request))):
+            self.time_scale = min(self.latency, request.latency, record_scale(seconds, self._band))
         width = self._band[1] - self._band[0]
-        self._beside = (_CLEARANCE / self.latency, _CLEARANCE / self.latency + width)
+        self._beside = (_CLEARANCE / self.time_scale, _CLEARANCE / self.time_scale + width)
         self._shifts = settings.sigma is None  # which counts cycles from 0 Hz
         most = 1.0
-        if info.iq and rate > SLOWEST_TUNED and self.latency * width >= 2 * FEWEST_BAND_CYCLES:
+        if info.iq and rate > SLOWEST_TUNED and self.time_scale * width >= 2 * FEWEST_BAND_CYCLES:
             edge = _edge(self._band)
             if self._shifts:  # a retune may put radio frequencies anywhere
                 edge = self._beside[1] if self._radio_band else min(edge, self._beside[1])
-            most = rate / max(_OVERSAMPLING * edge, _FEWEST_SAMPLES / self.latency)
+            most = rate / max(_OVERSAMPLING * edge, _FEWEST_SAMPLES / self.time_scale)
         if kept and kept > max(most, 1):
             raise RateTooLowError(
                 f"this band and latency need more than the {rate / kept:.12g} samples/s of this run: "
@@ -69,6 +90,14 @@ class TuningPlan:
         self.decimation = kept or _decimation(rate, int(min(most, MOST_DECIMATION)))
         self.rate = rate / self.decimation
         self.delay = (REACH + 1) / self.rate if self.decimation > 1 else 0.0
+        band = _moved(self._band, self._shift(self._band))
+        if self.record and given is None:
+            self.latency = for_record(self._request(band, self.latency), seconds * self.rate, sharers).latency
+        check_memory(self.request(band), seconds * self.rate)
+
+    def request(self, band: Band) -> Request:
+        """What the separator is asked, for a tuning's band."""
+        return self._request(band, self.latency - self.delay)
 
     def at(self, center: float) -> Tuning:
         """The tuning for a centre of the source. A band in radio frequencies stays there while it can."""
@@ -87,6 +116,19 @@ class TuningPlan:
         # Rounded as the stream's centre is, or phase would drift from what that centre says.
         shift = (center + self._shift(self._band)) - center
         return Tuning(center + shift, shift, _moved(self._band, shift))
+
+    def _request(self, band: Band, latency: float) -> Request:
+        settings = self._settings
+        return make_request(
+            self.rate,
+            band=band,
+            iq=self._iq,
+            latency=latency,
+            max_modes=settings.max_modes or DEFAULT_MODES,
+            sigma=settings.sigma,
+            sensitivity=settings.sensitivity,
+            method=settings.method,
+        )
 
     def _shift(self, band: Band) -> float:
         if self.decimation == 1 or not self._shifts or _edge(band) <= self._beside[1]:

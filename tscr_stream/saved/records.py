@@ -29,6 +29,7 @@ class StreamRecord(_Checked):
     iq: bool
     band: tuple[float, float]
     latency: Annotated[float, Field(gt=0)]
+    time_scale: Annotated[float, Field(gt=0)] | None = None
     center: float
     epoch: float
     state: str
@@ -56,6 +57,7 @@ class Entry(_Checked):
 
     ridges: tuple[Index, Index, Index, Annotated[int, Field(gt=0, le=LARGEST_CHUNK)]] | None = None
     gap: tuple[Index, Index, str] | None = None
+    bridged: bool = False  # of the gap
     retune: tuple[Index, float, tuple[float, float]] | None = None
     alarm: AlarmRecord | None = None
 

@@ -55,12 +55,13 @@ class SavedStream:
     """One stream of a saved run. Every `start` and `stop` is an index of an input sample.
 
     Attributes:
-        name, rate, iq, band, latency, center, epoch, state, samples, lost: As in `run.json`.
+        name, rate, iq, band, latency, time_scale, center, epoch, state, samples, lost: As in `run.json`.
     """
 
     def __init__(self, folder: Path, record: StreamRecord) -> None:
         self.name, self.rate, self.iq = record.name, record.rate, record.iq
         self.band, self.latency, self.center = record.band, record.latency, record.center
+        self.time_scale = record.time_scale or record.latency
         self.epoch, self.state = record.epoch, record.state
         self.samples, self.lost = record.samples, record.lost
         self._table, self._folder = folder / RIDGES, folder / record.folder
@@ -68,7 +69,7 @@ class SavedStream:
 
     @property
     def gaps(self) -> list[Gap]:
-        """Every gap, with its `start`, `count` and `reason`."""
+        """Every gap, with its `start`, `count`, `reason` and `bridged`."""
         return self._journal.gaps
 
     @property
@@ -125,7 +126,7 @@ class SavedStream:
         for entry in read_journal(self._folder / JOURNAL):
             numbers.extend(entry.ridges or ())
             if entry.gap:
-                gaps.append(Gap(*entry.gap))
+                gaps.append(Gap(*entry.gap, entry.bridged))
             if entry.retune:
                 retunes.append(Retune(*entry.retune))
             if entry.alarm:

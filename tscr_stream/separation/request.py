@@ -17,7 +17,6 @@ DEFAULT_MODES = 32
 FEWEST_LATENCY_SAMPLES = 64
 MOST_LATENCY_SAMPLES = 2**25
 FEWEST_BAND_CYCLES = 8  # latency times bandwidth: below this no window can resolve the band
-RESOLVING_CYCLES = 8  # latency times a real mode's frequency, or times the distance between two modes
 RECORD_SAMPLES = 2**20  # in a record's default latency, at most; more if a narrow band lowers the work
 
 _MOST_RECORD_GAIN = 4  # modes are still delivered at the input's rate

@@ -90,7 +90,7 @@ def _tell(stream: Stream, event: Alarm | Gap, skipped: int = 0) -> None:
         fields |= {"mode": event.mode, "value": event.value}
     else:
         level, text = logging.WARNING, event.describe(stream)
-        fields = {"kind": "gap", "count": int(event.count), "reason": event.reason}
+        fields = {"kind": "gap", "count": int(event.count), "reason": event.reason, "bridged": event.bridged}
     if skipped:
         text += f" (after {counted(skipped, 'change' if isinstance(event, Alarm) else 'gap')} not logged)"
     fields |= {"start": int(event.start), "seconds": seconds, "skipped": skipped}

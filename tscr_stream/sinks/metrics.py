@@ -31,9 +31,10 @@ _NOTHING_YET = _Figures(Health(start=0, state="waiting", modes=0, lost=0, backlo
 _NUMBERS: dict[str, tuple[str, Callable[[_Figures], float]]] = {
     "samples_processed_total": ("Samples that were processed.", lambda of: of.processed),
     "samples_lost_total": ("Samples that were in gaps.", lambda of: of.health.lost),
-    "gaps_total": ("Breaks in the stream, for any reason.", lambda of: of.gaps),
+    "gaps_total": ("Gaps in the stream, for any reason, bridged or not.", lambda of: of.gaps),
     "restarts_total": ("Times that the stream was started again.", lambda of: of.health.restarts),
     "modes": ("Modes that are alive.", lambda of: of.health.modes),
+    "capped": ("1 while max_modes is leaving modes out.", lambda of: of.health.capped),
     "load_ratio": ("Processing time over signal time.", lambda of: of.health.load),
     "backlog_seconds": ("Input that waits to be processed.", lambda of: of.health.backlog),
     "last_report_timestamp_seconds": ("Unix time of the last health report.", lambda of: of.reported),

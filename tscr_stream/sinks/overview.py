@@ -38,6 +38,7 @@ class _Row:
             down,
             bool(health.alarms),
             health.shedding != "none",
+            health.capped,
             bool(health.lost),
             health.state != "finished",
         )
@@ -113,7 +114,7 @@ class Overview:
                 Text(row.name, no_wrap=True),
                 "shedding" if health.shedding != "none" else health.state,
                 f"{row.seconds:.1f}",
-                str(health.modes),
+                f"{health.modes}{' (capped)' * health.capped}",
                 f"{health.load:.1%}",
                 f"{health.lost:,}",
                 str(health.restarts),

@@ -1,7 +1,7 @@
 """`--plot`: gathers a run of any length in bounded memory, and draws it at the end."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from tscr_stream.display.figure import draw
@@ -18,12 +18,12 @@ _MOST_SHEETS = 256
 
 
 class _Gathering:
-    """Halves its detail whenever the run's length doubles."""
+    """Halves its detail whenever the run's length doubles. `seconds` is that length, if it is known."""
 
-    def __init__(self, stream: Stream, columns: int) -> None:
+    def __init__(self, stream: Stream, columns: int, seconds: float | None) -> None:
         self.scene = Scene(stream)
         self._columns = columns
-        self._spectrogram = Follower()
+        self._spectrogram = Follower(seconds)
 
     def write(self, stream: Stream, event: Event) -> None:
         scene = self.scene
@@ -53,8 +53,8 @@ class _Gathering:
 class Plot(_Gathering):
     """One stream, with its modes' levels and chirp rates."""
 
-    def __init__(self, path: Path, stream: Stream) -> None:
-        super().__init__(stream, COLUMNS)
+    def __init__(self, path: Path, stream: Stream, seconds: float | None = None) -> None:
+        super().__init__(stream, COLUMNS, seconds)
         self._path = path
 
     def close(self) -> None:
@@ -64,9 +64,11 @@ class Plot(_Gathering):
 class Plots:
     """A panel for each stream, or what `Plot` draws if there is only one. It refuses too many when made."""
 
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
+    def __init__(
+        self, path: Path, names: Sequence[str], lengths: Mapping[str, float | None] | None = None
+    ) -> None:
         check_panels(len(names))
-        self._path, self._names = path, list(names)
+        self._path, self._names, self._lengths = path, list(names), lengths or {}
         self._columns = COLUMNS if len(names) == 1 else panel_columns(len(names))
         self._streams: dict[str, _Gathering] = {}
 
@@ -76,7 +78,7 @@ class Plots:
 
     def write(self, stream: Stream, event: Event) -> None:
         if stream.name not in self._streams:
-            self._streams[stream.name] = _Gathering(stream, self._columns)
+            self._streams[stream.name] = _Gathering(stream, self._columns, self._lengths.get(stream.name))
         self._streams[stream.name].write(stream, event)
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ from tscr_stream.sound.speaker import Speaker
 from tscr_stream.text import counted
 
 LONGEST_FILL = 600.0  # seconds of zeros for one gap
-QUEUED_SECONDS = 2.0  # on top of two latencies, which may come at once
+QUEUED_SECONDS = 2.0  # on top of two time scales, which a live source may deliver at once
 
 _CHUNK = 2**13  # samples
 _STUCK_SECONDS = 4.0
@@ -106,7 +106,7 @@ class RawMode:
             raise self._error
 
     def _put(self, stream: Stream, items: Iterable[NDArray[Any] | int]) -> None:
-        room = (QUEUED_SECONDS + 2 * stream.latency) * stream.rate
+        room = (QUEUED_SECONDS + 2 * stream.time_scale) * stream.rate
         for item in items:
             with self._changed:
                 if not self._queue:

@@ -26,7 +26,7 @@ class Box:
     high: float = -math.inf
 
     def add(self, stream: Stream, piece: Mode) -> None:
-        margin = 1 / stream.latency  # or a steady tone's box would have no height
+        margin = 1 / stream.time_scale  # or a steady tone's box would have no height
         self.stop = piece.stop
         self.low = min(self.low, stream.center + float(piece.frequency.min()) - margin)
         self.high = max(self.high, stream.center + float(piece.frequency.max()) + margin)

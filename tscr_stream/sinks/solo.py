@@ -11,12 +11,12 @@ from tscr_stream.mode import Mode
 
 Choice = int | Literal["strongest"]
 
-_FRAMES_PER_LATENCY = 4
+_FRAMES_PER_TIME_SCALE = 4
 _TAKEOVER = 1.5  # the ratio of powers at which another mode takes over, so that equals do not alternate
 
 
 class Solo:
-    """Yields samples as the residual shows them to be settled, and for a gap its length.
+    """Yields samples as the residual shows them to be settled, and the length of a gap that is not bridged.
 
     The strongest mode is chosen frame by frame, and a change is faded over one frame.
     """
@@ -24,7 +24,7 @@ class Solo:
     def __init__(self, stream: Stream, choice: Choice) -> None:
         self.found = False
         self._iq, self._choice = stream.iq, choice
-        self._frame = max(1, round(stream.latency * stream.rate / _FRAMES_PER_LATENCY))
+        self._frame = max(1, round(stream.time_scale * stream.rate / _FRAMES_PER_TIME_SCALE))
         self._pieces: list[Mode] = []
         self._current: int | None = None
         self._position: int | None = None
@@ -36,15 +36,20 @@ class Solo:
                 self._pieces.append(event)
                 self.found = True
             case Residual():
-                yield from self._skip(event.start, event.start)
-                self._settled = event.start + len(event.samples)
-                yield from self._play(self._settled - self._settled % self._frame)
+                yield from self._settle(event.start, event.start + len(event.samples))
+            case Gap(bridged=True):
+                yield from self._settle(event.start, event.start + event.count)
             case Gap():
                 yield from self._skip(event.start, event.start + event.count)
 
     def flush(self) -> Iterator[NDArray[Any]]:
         """The settled part of an unfinished frame."""
         return self._play(self._settled)
+
+    def _settle(self, start: int, stop: int) -> Iterator[NDArray[Any] | int]:
+        yield from self._skip(start, start)
+        self._settled = stop
+        yield from self._play(stop - stop % self._frame)
 
     def _skip(self, start: int, stop: int) -> Iterator[NDArray[Any] | int]:
         if self._position is None:

@@ -49,7 +49,9 @@ class StreamFiles:
 
     def write(self, stream: Stream, event: Event) -> None:
         if isinstance(event, Gap):
-            self._journal.append({"gap": (int(event.start), int(event.count), event.reason)})
+            # A key of its own, as released readers take exactly three values.
+            gap = int(event.start), int(event.count), event.reason
+            self._journal.append({"gap": gap, "bridged": True} if event.bridged else {"gap": gap})
             self._reached = max(self._reached, event.start + event.count)
         if stream is not self._stream:
             self._follow(stream)

@@ -14,7 +14,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from tscr_stream.events import Alarm, Event, Gap, Health, Input, Stream
+from tscr_stream.display.hints import no_mode_hint
+from tscr_stream.events import Alarm, Event, Gap, Health, Input, Residual, Stream
 from tscr_stream.mode import Mode
 from tscr_stream.text import counted
 
@@ -58,9 +59,12 @@ class _Tally:
 class TerminalView:
     """Follows one stream. The table is drawn by another thread, so a slow terminal holds nothing up."""
 
-    def __init__(self, console: Console, stream: Stream, total: int | None) -> None:
+    def __init__(self, console: Console, stream: Stream, total: int | None, sensitivity: float = 0.0) -> None:
         self._console, self._stream, self._total = console, stream, total
-        self._announced = False
+        self._sensitivity = sensitivity
+        self._announced = self._capped = self._varies = False
+        self._first: complex | None = None  # of the input's values
+        self._settled = self._run_start = self._longest_run = 0
         self._alive: dict[int, _Tally] = {}
         self._strongest: list[_Tally] = []
         self._modes = self._gaps = self._alarms = self._position = 0
@@ -83,12 +87,19 @@ class TerminalView:
                 self._count(event)
             case Input():
                 self._position = event.start + len(event.samples)
+                if not self._varies:
+                    self._first = event.samples[0] if self._first is None else self._first
+                    self._varies = bool((event.samples != self._first).any())
+            case Residual():
+                self._settled = event.start + len(event.samples)
+                self._longest_run = max(self._longest_run, self._settled - self._run_start)
             case Health():
-                self._health = event
+                self._health, self._capped = event, self._capped or event.capped
             case Alarm():
                 self._alarms += event.raised
             case Gap():
                 self._gaps += 1
+                self._run_start = self._run_start if event.bridged else event.start + event.count
                 if self._gaps <= _GAPS_SHOWN:
                     _log.warning("%s", event.describe(stream))
                 elif self._gaps == _GAPS_SHOWN + 1:
@@ -103,12 +114,12 @@ class TerminalView:
         line = f"{stream.name}: {counted(self._modes, 'mode')} in {health.start / stream.rate:.6g} s"
         if health.lost:
             line += f"; {counted(health.lost, 'sample')} lost in {counted(self._gaps, 'gap')}"
+        line += "; --max-modes left some out" * self._capped
         if self._modes > SUMMARY_ROWS:
             line += f". These are the {SUMMARY_ROWS} strongest; --out DIR saves all"
         alarms = alarm_summary(self._alarms, health.alarms)
         if not self._modes:
-            hint = ". For weak or slow ones, try a narrower --band or a longer --latency" * bool(health.start)
-            return Group(Text(line + hint), *alarms)
+            return Group(Text(line + self._hint()), *alarms)
         table = new_table("mode", "from s", "to s", "lowest Hz", "highest Hz", "amplitude")
         for tally in sorted(self._strongest, key=lambda tally: tally.id):
             table.add_row(
@@ -118,6 +129,14 @@ class TerminalView:
                 f"{math.sqrt(tally.energy / (tally.stop - tally.start)):.3g}",
             )
         return Group(Text(line), table, *alarms)
+
+    def _hint(self) -> str:
+        if not self._longest_run:  # no setting would help
+            return ""
+        if not self._varies:
+            return ". The input never changes: check the source and --channel"
+        seconds = self._longest_run / self._stream.rate
+        return f". {no_mode_hint(self._stream, seconds, self._sensitivity, flags=True)}"
 
     def _count(self, piece: Mode) -> None:
         if len(piece.samples):
@@ -130,9 +149,9 @@ class TerminalView:
             self._strongest = heapq.nlargest(SUMMARY_ROWS, ended, key=lambda tally: tally.energy)
 
     def _seconds(self, samples: int) -> str:
-        # A recording may be far shorter than the latency.
+        # A recording may be far shorter than the time scale.
         rate = self._stream.rate
-        resolution = min(self._stream.latency / 20, (self._total or math.inf) / rate / 100)
+        resolution = min(self._stream.time_scale / 20, (self._total or math.inf) / rate / 100)
         return f"{samples / rate:.{_decimals(resolution)}f}"
 
     def _table(self) -> RenderableType:
@@ -153,9 +172,15 @@ class TerminalView:
         status = f"{stream.name}  {self._position / stream.rate:.1f} s"
         if self._total:
             status += f" of {self._total / stream.rate:.1f}"
-        status += f"  {health.state}  modes {len(alive)}  load {health.load:.0%}  lost {health.lost:,}"
+        status += f"  {health.state}  modes {len(alive)}{' (capped)' * health.capped}"
+        status += f"  load {health.load:.0%}  lost {health.lost:,}"
         status += f"  shedding {health.shedding}" * (health.shedding != "none")
-        bar = [ProgressBar(self._total, self._position, width=60)] if self._total else []
+        # A record is read far ahead of its results, so the bar follows those, and pulses until the first.
+        bar = (
+            [ProgressBar(self._total, self._settled, width=60, pulse=not self._settled)]
+            if self._total
+            else []
+        )
         raised = Text(f"alarms: {', '.join(health.alarms)}", "yellow", no_wrap=True, overflow="ellipsis")
         return Group(Text(status), *[raised] * bool(health.alarms), table, *bar)
 
@@ -176,7 +201,7 @@ def new_table(*headings: str) -> Table:
 
 
 def _hertz(frequency: float, stream: Stream) -> str:
-    return f"{frequency:.{_decimals(0.1 / stream.latency)}f}"
+    return f"{frequency:.{_decimals(0.1 / stream.time_scale)}f}"
 
 
 def _decimals(resolution: float) -> int:

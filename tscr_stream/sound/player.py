@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-BLOCK = struct.Struct("<ddI")  # the stream's rate and latency, and how many float32 samples follow
+BLOCK = struct.Struct("<ddI")  # the stream's rate and time scale, and how many float32 samples follow
 
 _BUFFER_SECONDS = 0.2
 
@@ -45,9 +45,9 @@ def _play(sounddevice: Any, device: Any) -> None:
     resampler = None
     print(answer, flush=True)
     while header := sys.stdin.buffer.read(BLOCK.size):
-        stream_rate, latency, count = BLOCK.unpack(header)
+        stream_rate, time_scale, count = BLOCK.unpack(header)
         # Modes come in bursts. Silence puts the playing far enough behind to ride them out.
-        cushion = np.zeros(round((_BUFFER_SECONDS + min(latency / 2, 1.0)) * rate), np.float32)
+        cushion = np.zeros(round((_BUFFER_SECONDS + min(time_scale / 2, 1.0)) * rate), np.float32)
         if resampler is None:
             resampler = soxr.ResampleStream(stream_rate, rate, 1, "float32")
             output.start()

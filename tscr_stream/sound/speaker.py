@@ -42,7 +42,7 @@ class Speaker:
         # Turned down for good once it passes full scale: a sensor's units may be anything.
         self._peak = max(self._peak, float(np.abs(samples).max()))
         sound = (samples.real / self._peak).astype("<f4")
-        self._exchange(player.BLOCK.pack(stream.rate, stream.latency, len(sound)) + sound.tobytes())
+        self._exchange(player.BLOCK.pack(stream.rate, stream.time_scale, len(sound)) + sound.tobytes())
 
     def abandon(self) -> None:
         self._player.kill()

@@ -1,0 +1,28 @@
+"""Tells when `max_modes` is leaving modes out."""
+
+import logging
+
+from tscr_stream.separation.request import MOST_MODES
+from tscr_stream.separation.separator import Separator
+from tscr_stream.text import counted
+
+_log = logging.getLogger(__name__)
+
+
+class CapWatch:
+    """Warns the first time, and answers at each health report."""
+
+    def __init__(self, max_modes: int) -> None:
+        self._max_modes, self._until = max_modes, 0
+
+    def capped(self, separator: Separator) -> bool:
+        """Whether a mode was left out since the last call, or within a latency of the newest results."""
+        before, until = self._until, max(self._until, separator.capped_until)
+        self._until = until
+        if until and not before:
+            _log.warning(
+                "the cap of %s at once is reached, so the weakest are left out: %s",
+                counted(self._max_modes, "mode"),
+                "raise --max-modes, or " * (self._max_modes < MOST_MODES) + "narrow --band",
+            )
+        return until > max(0, min(before, separator.settled - round(separator.latency * separator.rate)))
