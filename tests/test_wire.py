@@ -46,6 +46,7 @@ def test_the_frames_of_a_mode_are_as_documented():
         **{
             "band": [10, 400],
             "latency": 0.5,
+            "time_scale": 0.5,
             "start": 2000,
             "time": 102,
             "id": 3,
@@ -120,3 +121,18 @@ def test_damaged_frames_are_read_or_refused_cleanly(frames, data):
     copies = data.draw(st.sampled_from([1, 1, 1, 0, 2]))
     frames[which : which + 1] = [spliced(frames[which], data)] * copies
     assert_sound_or_refused(frames)
+
+
+def test_added_fields_arrive_and_have_defaults_where_an_older_publisher_omits_them():
+    stream = replace(STREAM, latency=40.0, time_scale=0.25)
+    health = Health(start=9, state="running", modes=1, lost=2, backlog=0, load=0)
+    for new, old in [
+        (Gap(5, 2, "dropped", True), Gap(5, 2, "dropped")),
+        (replace(health, capped=True), health),
+    ]:
+        topic, header = encode(new, stream)
+        message = wire.decode([topic, header])
+        assert (message.stream, message.event) == (stream, new)
+        fields = {k: v for k, v in json.loads(header).items() if k not in ("time_scale", "bridged", "capped")}
+        message = wire.decode([topic, json.dumps(fields).encode()])
+        assert (message.stream.time_scale, message.event) == (40, old)

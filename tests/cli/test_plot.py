@@ -1,6 +1,7 @@
 """`--plot`, with no display."""
 
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -131,3 +132,17 @@ def test_alarms_are_held_in_bounded_memory_and_none_goes_unmarked(seed):
     for time in range(0, len(truth), 7):
         assert truth[time] <= {spell.name for _, spell in spells.during(time + 0.5, time + 0.5)}
     assert {spell.name for spell in spells.all if spell.stop == np.inf} == raised
+
+
+@pytest.mark.parametrize("latency", [0.07, 250.0])
+@pytest.mark.parametrize(("band", "zoom"), [((0.0, 500.0), (0, 62.5)), ((0.0, 400.0), None)])
+def test_the_picture_suits_the_record_whatever_the_latency(tmp_path, latency, band, zoom):
+    stream = replace(STREAM, band=band, latency=latency, time_scale=latency)
+    low, high = (tone_piece(id, count=20_000, frequency=hertz) for id, hertz in enumerate((42, 50)))
+    with closing(plot.Plot(tmp_path / "run.png", stream, seconds=20)) as sink:
+        for event in (Input(0, (low.samples + high.samples).real * (np.arange(20_000) < 10_000)), low, high):
+            sink.write(stream, event)
+    assert sink.scene.zoom == zoom
+    cells = sink.scene.input.sample(np.array([8, 9, 11, 12]), np.array([41, 43, 45.8, 46.2, 49, 51])) / PER_DB
+    assert cells[0, [0, 4]] == pytest.approx(6, abs=1)
+    assert cells[0, 2] < 0 and cells[2].max() < -40

@@ -89,3 +89,11 @@ def test_the_plane_is_the_operator(iq):
     truth = np.abs(tscr.transform(signal, stream.rate, times=[0.5], **grid)[0])
     np.testing.assert_allclose(plane.magnitude[::3, ::4], truth, atol=1e-3 * truth.max())
     assert plane_at(history, 5, history.scene.band, 1000) is None
+
+
+def test_a_bridged_gap_is_marked_and_breaks_neither_the_ridge_nor_the_picture():
+    history = fed(tone_piece(count=1000), Residual(0, np.ones(500)), Gap(500, 3, "invalid", bridged=True))
+    history.add(STREAM, Residual(503, np.ones(497)))
+    assert not history.scene.traces[0].ended
+    assert history.scene.breaks == [(0.5, 0.503, "invalid")]
+    assert NOTHING not in history.scene.residual.sample(np.linspace(0.1, 0.9, 81), np.array([10.0, 400]))

@@ -263,3 +263,12 @@ def test_a_saved_run_has_the_same_picker_and_alarms(open_window, tmp_path):
     user.press("PgDown")
     user.until(lambda: set(user.scene.traces) == {1})
     assert not len(alarm_pixels(user))
+
+
+def test_the_cap_is_shown_while_it_lasts(live):
+    user, plant = live(1)
+    watch(user, plant, "ch1")
+    plant.report("ch1", capped=True)
+    user.health("capped", "modes capped")
+    plant.report("ch1", capped=False)
+    user.until(lambda: not user.window.health.fields["capped"].text())

@@ -1,5 +1,6 @@
 import threading
 import time
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,7 @@ from tscr_stream import separate
 from tscr_stream.errors import UserError
 from tscr_stream.events import Birth, End, Gap, Health, Input, Residual
 from tscr_stream.mode import Mode, join
-from tscr_stream.runtime import capture
+from tscr_stream.runtime import capture, pipeline
 from tscr_stream.runtime.pipeline import Pipeline
 from tscr_stream.settings import Settings
 from tscr_stream.sources.base import Source, SourceInfo
@@ -187,3 +188,75 @@ def test_the_duration_is_exact(live):
     events = run(playing(SCENE.signal, [1000, 9000]), live=live, duration=1.0125)
     assert (events[-1].state, events[-1].start) == ("finished", 8100)
     assert sum(len(part.samples) for part in events.of(Residual)) == 8100
+
+
+@pytest.mark.parametrize("method", ["track", "direct"])
+def test_short_holes_are_reported_in_their_place_and_the_modes_go_on(method):
+    signal = np.cos(2 * np.pi * 1000 * np.arange(16_000) / RATE)
+    signal[[3000, 3001, 15_990]] = np.nan
+
+    def script(feed):
+        playing(signal[:9000], [3001])(feed)
+        feed.lose(20, "dropped")
+        feed.write(signal[9020:])
+
+    events = run(script, method=method)
+    holes = [(3000, 2, "invalid"), (9000, 20, "dropped"), (15_990, 1, "invalid")]
+    assert events.of(Gap) == [Gap(*hole, bridged=True) for hole in holes]
+    assert events[-1].lost == 23
+    reached = 0
+    for part in events.of(Residual | Gap):
+        assert part.start == reached
+        reached += part.count if isinstance(part, Gap) else len(part.samples)
+    signal[9000:9020] = np.nan
+    np.testing.assert_allclose(rebuilt(events, len(signal)), signal, atol=1e-6)
+    (mode,) = join(events.of(Mode))
+    assert mode.start < 1000 and mode.stop > 15_000
+
+
+def test_the_cap_is_logged_once_and_is_in_health_while_it_lasts(caplog, monkeypatch):
+    monkeypatch.setattr(pipeline, "HEALTH_SECONDS", 0)
+    time = np.arange(4 * RATE) / RATE
+    signal = np.cos(2 * np.pi * 700 * time) + 0.8 * np.cos(2 * np.pi * 1500 * time) * (time < 2)
+    capped = [
+        health.start / RATE
+        for health in run(playing(signal), max_modes=1, method="direct").of(Health)
+        if health.capped
+    ]
+    assert capped[0] < 0.6 and 2 < capped[-1] < 3
+    assert [text for text in caplog.messages if "cap" in text] == [
+        "the cap of 1 mode at once is reached, so the weakest are left out: "
+        "raise --max-modes, or narrow --band"
+    ]
+    assert not any(health.capped for health in run(playing(signal), max_modes=8, method="direct").of(Health))
+
+
+@pytest.mark.parametrize(
+    ("facts", "flags", "latency", "time_scale"),
+    [
+        ({"samples": 80_000}, {}, 20, 0.3),
+        ({"samples": 8 * 10**6}, {"duration": 10}, 20, 0.3),
+        ({"samples": 8 * 10**6}, {}, 2**20 / RATE, 1.398),
+        ({}, {}, 2**20 / RATE, 1.398),
+        ({"samples": 80_000}, {"latency": 2}, 2, 2),
+        ({"samples": 80_000}, {"latency": 250}, 250, 0.3),
+        ({"samples": 80_000}, {"realtime": True}, 1.398, 1.398),
+        *(({kind: True}, {}, 1.398, 1.398) for kind in ("live", "piped", "paced")),
+        ({"live": True}, {"latency": 30}, 30, 30),
+    ],
+)
+def test_a_record_gives_the_latency_and_the_time_scale(facts, flags, latency, time_scale):
+    source = Scripted(None)
+    source.info = replace(source.info, **facts)
+    stream = Pipeline(source, Settings(source="test", **flags)).stream
+    assert (stream.latency, stream.time_scale) == pytest.approx((latency, time_scale), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("live", "low", "said"),
+    [(True, 0, "from 20 Hz up, and 20 Hz apart"), (True, 300, "modes 20 Hz apart"), (False, 0, None)],
+)
+def test_a_live_source_says_what_its_latency_resolves(caplog, live, low, said):
+    caplog.set_level("INFO", "tscr_stream")
+    Pipeline(Scripted(lambda _: None, live), Settings(source="test", band=(low, 2000), latency=0.4)).run([])
+    assert [said in text for text in caplog.messages] == [True] * live

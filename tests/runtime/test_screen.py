@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,14 +7,15 @@ from tscr_stream.events import Gap, Input
 from tscr_stream.runtime.screen import SHORTEST_RUN, Screen
 
 
-def passed(signal, cuts=()):
+def screened(items, longest_bridge):
+    screen = Screen(longest_bridge)
+    return [*(part for item in items for part in screen.push(item)), *screen.flush()]
+
+
+def passed(signal, cuts=(), longest_bridge=1000):
     """Whether each sample got through."""
-    screen, parts, start = Screen(), [], 0
-    for block in np.split(signal, cuts):
-        parts += screen.push(Input(start, block))
-        start += len(block)
     flags = []
-    for part in [*parts, *screen.flush()]:
+    for part in screened(map(Input, [0, *cuts], np.split(signal, cuts)), longest_bridge):
         assert part.start == len(flags)
         if isinstance(part, Gap):
             flags += [False] * part.count
@@ -30,16 +33,46 @@ def test_only_the_bad_sample_is_lost(bad):
     assert np.flatnonzero(~passed(signal)).tolist() == [3, 290]
 
 
-@pytest.mark.parametrize(("between", "lost"), [(SHORTEST_RUN - 1, SHORTEST_RUN + 1), (SHORTEST_RUN, 2)])
-def test_a_short_run_between_bad_samples_joins_the_gap(between, lost):
-    signal = np.ones(400)
-    signal[[100, 101 + between]] = np.nan
-    assert np.sum(~passed(signal)) == lost
+@pytest.mark.parametrize(
+    ("bad", "longest_bridge", "shortest"),
+    [(2e30, 100, SHORTEST_RUN), (np.nan, 10**6, SHORTEST_RUN), (np.nan, 1280, 10), (np.nan, 100, 1)],
+)
+def test_a_short_run_between_bad_samples_joins_the_gap(bad, longest_bridge, shortest):
+    for between, lost in [(shortest - 1, shortest + 1), (shortest, 2)]:
+        signal = np.ones(400)
+        signal[[100, 101 + between]] = bad
+        assert np.sum(~passed(signal, longest_bridge=longest_bridge)) == lost
+
+
+@pytest.mark.parametrize(
+    ("hole", "bridged"),
+    [
+        *(([(50, reason)], True) for reason in ("invalid", "missing", "dropped", "overrun")),
+        *(([(1, reason)], False) for reason in ("interrupted", "device", "malformed", "oversize", "restart")),
+        ([(51, "dropped")], False),
+        ([(25, "invalid"), (25, "missing")], True),
+        ([(25, "invalid"), (26, "missing")], False),
+        ([(1, "dropped"), (1, "device"), (1, "dropped")], False),
+    ],
+)
+def test_only_a_short_hole_of_known_length_between_samples_is_bridged(hole, bridged):
+    gaps, at = [], 10
+    for count, reason in hole:
+        gaps.append(Gap(at, count, reason))
+        at += count
+    before, after = Input(0, np.ones(10)), Input(at, np.ones(10))
+    assert screened([before, *gaps, after], 50) == [
+        before,
+        *(replace(gap, bridged=bridged) for gap in gaps),
+        after,
+    ]
+    assert screened([before, *gaps], 50) == [before, *gaps]
+    assert screened([*gaps, after], 50) == [*gaps, after]
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_gaps_do_not_depend_on_the_blocks(seed):
     rng = np.random.default_rng(seed)
-    signal = np.where(rng.random(3000) < 0.015, np.nan, rng.random(3000))
+    signal = np.where(rng.random(3000) < 0.015, rng.choice([np.nan, 2e30], 3000), rng.random(3000))
     cuts = np.unique(rng.integers(1, 3000, rng.integers(1, 2000)))
     assert np.array_equal(passed(signal, cuts), passed(signal))

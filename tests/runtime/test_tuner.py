@@ -84,15 +84,15 @@ def test_time_and_phase_are_true_however_far_in_and_however_it_is_cut(start):
 
 def test_modes_keep_their_radio_frequency_and_phase_across_gaps_beside_a_strong_station():
     third, far = 240_001, 2**41
-    starts = [0, third + far, 2 * third + far + 500]
+    starts = [0, third + far, 2 * third + far + 70_000]
 
     def script(feed):
         for start in starts:
             feed.write(air(start, third, 325e3, 340_000.25) + 10 * wave(420e3, start, third))
-            feed.write(np.full(500 * (start == starts[1]), np.nan, complex))
+            feed.write(np.full(70_000 * (start == starts[1]), np.nan, complex))
             feed.lose(far * (not start), "missing")
 
-    run = Run(Radio(script), band=BAND).finish()
+    run = Run(Radio(script), band=BAND, latency=0.05).finish()
     stream = run.streams[-1]
     step = round(RATE / stream.rate)
     assert stream.rate < RATE / 10
@@ -189,3 +189,20 @@ def test_a_band_may_be_radio_frequencies_or_offsets():
         planned((1e8, 1.001e8))
     with pytest.raises(UserError, match="give --center"):
         planned((1e8, 1.001e8), center=0.0)
+
+
+@pytest.mark.parametrize("length", [1, 500, 6000])
+def test_a_carrier_keeps_its_id_and_phase_across_a_short_hole(length):
+    def script(feed):
+        feed.write(air(0, 300_001, 325e3))
+        feed.lose(length, "dropped")
+        feed.write(air(300_001 + length, 300_000, 325e3))
+
+    run = Run(Radio(script), band=BAND, latency=0.05).finish()
+    stream, (gap,), (mode,) = run.streams[-1], run.of(Gap), run.modes
+    first, stop = (-(-at // round(RATE / stream.rate)) for at in (300_001, 300_001 + length))
+    assert gap == Gap(first, stop - first, "dropped", bridged=True)
+    assert np.flatnonzero(np.isnan(run.samples)).tolist() == list(range(first, stop))
+    expected = 0.1 * wave(325e3 + (CENTER - stream.center), mode.start, len(mode.samples), stream.rate)
+    assert mode.start < first / 10 and mode.stop > 1.9 * first
+    assert np.linalg.norm(mode.samples - expected) < 0.1 * np.linalg.norm(expected)

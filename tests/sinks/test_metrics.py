@@ -30,10 +30,15 @@ def chosen(metrics, name):
 
 def test_health_and_gaps_become_numbers(metrics):
     before = time.time()
-    for event in (tone_piece(), Gap(5, 200, "overrun"), Gap(300, 0, "retune"), replace(HEALTH, restarts=4)):
+    for event in (
+        tone_piece(),
+        Gap(5, 200, "overrun"),
+        Gap(300, 0, "retune"),
+        replace(HEALTH, restarts=4, capped=True),
+    ):
         metrics.write(STREAM, event)
     expected = {"samples_processed_total": 700, "samples_lost_total": 200, "gaps_total": 2}
-    expected |= {"restarts_total": 4, "modes": 3, "load_ratio": 0.25, "backlog_seconds": 0.5}
+    expected |= {"restarts_total": 4, "capped": 1, "modes": 3, "load_ratio": 0.25, "backlog_seconds": 0.5}
     assert {name: scrape(metrics.url, f"tscr_{name}")["test",] for name in expected} == expected
     assert scrape(metrics.url, "tscr_last_report_timestamp_seconds")["test",] >= before
     assert chosen(metrics, "tscr_state") == [("running", "test")]

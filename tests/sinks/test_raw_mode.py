@@ -105,3 +105,9 @@ def test_a_files_end_waits_for_a_slow_receiver_until_it_has_all_or_leaves(socket
     receiver.close()
     ending.join(PATIENCE)
     assert not ending.is_alive()
+
+
+def test_a_mode_plays_on_through_a_bridged_gap():
+    piece = tone_piece(count=600, last=True)
+    events = [piece, settled(0, 200), Gap(200, 90, "dropped", bridged=True), settled(290, 600)]
+    np.testing.assert_array_equal(played(events), piece.samples.real)

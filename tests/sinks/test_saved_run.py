@@ -60,9 +60,19 @@ def test_the_files_are_as_documented(tmp_path):
         "test,7,0.152,50,0,2,-2.513274,31.5,0.25,,0,1",
     ]
     assert (record["version"], record["settings"]["latency"]) == (1, 0.5)
-    assert record["gaps"] == [{"stream": "test", "start": 20, "count": 50, "reason": "overrun"}]
+    assert record["gaps"] == [
+        {"stream": "test", "start": 20, "count": 50, "reason": "overrun", "bridged": False}
+    ]
     assert record["streams"] == [
-        {"name": "test", "rate": 1000, "iq": False, "band": [10, 400], "latency": 0.5, "center": 0}
+        {
+            "name": "test",
+            "rate": 1000,
+            "iq": False,
+            "band": [10, 400],
+            "latency": 0.5,
+            "time_scale": 0.5,
+            "center": 0,
+        }
         | {"epoch": 0, "folder": "stream1", "state": "finished", "samples": 300, "lost": 50, "retunes": []}
     ]
     [(start, samples)] = saved_waves(tmp_path, "mode_7")

@@ -2,10 +2,12 @@ import io
 import re
 from dataclasses import replace
 
+import numpy as np
+import pytest
 from rich.console import Console
 
 from tests.support import STREAM, tone_piece, wait_until
-from tscr_stream.events import Alarm, Gap, Health
+from tscr_stream.events import Alarm, Gap, Health, Input, Residual
 from tscr_stream.sinks.terminal import SUMMARY_ROWS, TerminalView
 
 
@@ -23,7 +25,7 @@ def test_the_live_table_shows_each_mode_and_the_name_as_typed():
 
 
 def test_times_in_a_recording_far_shorter_than_the_latency_can_be_read():
-    console, stream = Console(file=io.StringIO()), replace(STREAM, latency=100.0)
+    console, stream = Console(file=io.StringIO()), replace(STREAM, latency=100.0, time_scale=100.0)
     view = TerminalView(console, stream, total=90)
     view.write(stream, tone_piece(start=12, count=50, last=True))
     console.print(view.summary())
@@ -71,3 +73,48 @@ def test_raised_alarms_are_shown_as_typed_even_with_no_modes():
     view.write(STREAM, health)
     console.print(view.summary())
     assert console.file.getvalue().endswith("1 alarm raised; all cleared\n")
+
+
+def summary_of(runs, stream=STREAM, sensitivity=0.0, bridged=False):
+    """The summary of runs of samples with one lost after each, in which no mode was found."""
+    console, start = Console(file=io.StringIO(), width=400), 0
+    view = TerminalView(console, stream, None, sensitivity)
+    for run in runs:
+        for event in [Input(start, run), Residual(start, run)] * bool(len(run)):
+            view.write(stream, event)
+        view.write(stream, Gap(start + len(run), 1, "invalid", bridged))
+        start += len(run) + 1
+    console.print(view.summary())
+    return console.file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("lengths", "bridged", "helps"),
+    [([250], False, False), ([300], False, True), ([200] * 9, False, False), ([200] * 9, True, True)],
+)
+def test_a_longer_latency_is_suggested_only_if_more_would_be_seen(lengths, bridged, helps):
+    text = summary_of(map(np.arange, lengths), bridged=bridged)
+    assert ("a longer --latency" in text, "a longer unbroken record" in text) == (helps, not helps)
+
+
+def test_the_other_hints_are_given_only_where_they_can_help():
+    ramp = [np.arange(900)]
+    assert summary_of(ramp).endswith(
+        "below 16 Hz, a longer --latency; if weak, --sensitivity 2 or a longer --latency; "
+        "outside 10 to 400 Hz, a wider --band\n"
+    )
+    whole = replace(STREAM, iq=True, band=(-500.0, 500.0))
+    assert summary_of(ramp, whole, sensitivity=3).endswith("need: if weak, a longer --latency\n")
+    assert summary_of([np.ones(900)]).endswith("The input never changes: check the source and --channel\n")
+    assert summary_of([np.ones(0)]) == "test: 0 modes in 0 s\n"
+
+
+def test_the_cap_is_shown_while_it_lasts_and_in_the_summary():
+    view = TerminalView(console := terminal(), STREAM, total=None)
+    health = Health(start=500, state="running", modes=0, lost=0, backlog=0, load=0)
+    view.write(STREAM, replace(health, capped=True))
+    wait_until(lambda: "modes 0 (capped)" in console.file.getvalue())
+    view.write(STREAM, health)
+    view.close()
+    console.print(view.summary())
+    assert console.file.getvalue().endswith("--max-modes left some out\n")

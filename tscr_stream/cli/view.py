@@ -61,7 +61,7 @@ def _draw(streams: "list[SavedStream]", plot: str) -> None:
     check_panels(len(streams))
     path = plot_path(plot)
     if len(streams) == 1:
-        draw(Excerpts(streams[0]).whole(), path)
+        draw(Excerpts(streams[0]).whole(zoom=True), path)
     else:
         columns = panel_columns(len(streams))
         draw_panels({each.name: Excerpts(each, columns).whole() for each in streams}, path)

@@ -49,10 +49,12 @@ class Excerpts:
         abandoned: Callable[[], bool] = lambda: False,
         *,
         seconds: float | None = None,
+        zoom: bool = False,
     ) -> Scene:
         """The ridges and pictures between two times, unless it is `abandoned` on the way.
 
         With `seconds`, the pictures suit a record of that length instead of the stream's time scale.
+        With `zoom`, they may have only the part of the band where the strong modes are.
         """
         scene, rate = self._outline(), self.saved.rate
         first, last = math.floor(max(start, scene.start) * rate), math.ceil(min(stop, scene.end) * rate)
@@ -68,14 +70,17 @@ class Excerpts:
             self._add_ridges(scene, rows)
             scene.thin(max(last - first, 1) / rate / self._columns)
         ends = [round(time * rate) for time, _ in scene.tunings[1:]]
+        zoomed = scene.zoom_in() if zoom else None
         for (time, stream), end in zip(scene.tunings, [*ends, last], strict=True):
             span = range(max(first, round(time * rate)), min(last, end))
-            self._add_pictures(scene, stream, Spectrogram(stream, seconds), span, last - first, abandoned)
+            self._add_pictures(
+                scene, stream, Spectrogram(zoomed or stream, seconds), span, last - first, abandoned
+            )
         return scene
 
-    def whole(self) -> Scene:
+    def whole(self, *, zoom: bool = False) -> Scene:
         start, stop = self.outline.start, self.outline.end
-        return self.scene(start, stop, seconds=stop - start)
+        return self.scene(start, stop, seconds=stop - start, zoom=zoom)
 
     def signal(self, start: int, stop: int, ids: Iterable[int]) -> NDArray[Any]:
         """The input: as it was saved, or else as the residual plus these modes. NaN in gaps."""

@@ -89,13 +89,17 @@ def sheet_of_paper(path: Path, pixels: tuple[int, int], *, font: int) -> Iterato
 
 def summary(scene: Scene) -> str:
     text = counted(len(scene.traces) + scene.left_out, "mode")
-    return text + f", of which the weakest {scene.left_out:,} are not drawn" * bool(scene.left_out)
+    text += f", of which the weakest {scene.left_out:,} are not drawn" * bool(scene.left_out)
+    low, high = scene.band
+    return text + f"; zoomed in on the strong ones, from a band of {low:.12g} to {high:.12g} Hz" * bool(
+        scene.zoom
+    )
 
 
 def fill_picture(axes: Any, scene: Scene, size: tuple[int, int], *, labelled: int) -> Any:
     """The picture with all that goes over it, in about `size` pixels. Returns its image, if it has one."""
     span = scene.start, max(scene.end, scene.start + 1 / scene.stream.rate)
-    unit, unit_name = hertz_unit(max(map(abs, scene.band)))
+    unit, unit_name = hertz_unit(max(map(abs, scene.shown)))
     image = _draw_image(axes, scene, span, unit, size)
     for trace in heapq.nlargest(labelled, scene.traces.values(), key=lambda trace: trace.energy):
         time, frequency = trace.points[: traces.CHIRP_RATE, trace.points.shape[1] // 3]
@@ -105,7 +109,7 @@ def fill_picture(axes: Any, scene: Scene, size: tuple[int, int], *, labelled: in
         _draw_lines(axes, points, points[traces.FREQUENCY] / unit, colour)
     _draw_marks(axes, scene)
     _draw_alarms(axes, scene, span, size)
-    axes.set(ylabel=f"Frequency ({unit_name})", xlim=span, ylim=np.divide(scene.band, unit))
+    axes.set(ylabel=f"Frequency ({unit_name})", xlim=span, ylim=np.divide(scene.shown, unit))
     return image
 
 
@@ -124,14 +128,14 @@ def _draw_image(
 ) -> Any:
     from matplotlib.colors import LinearSegmentedColormap
 
-    cells = scene.input.sample(np.linspace(*span, size[0] + 1), np.linspace(*scene.band, size[1] + 1))
+    cells = scene.input.sample(np.linspace(*span, size[0] + 1), np.linspace(*scene.shown, size[1] + 1))
     if not (levels := automatic_levels(cells)):
         return None
     return axes.imshow(
         np.ma.masked_equal(cells.T, NOTHING) / PER_DB,
         cmap=LinearSegmentedColormap.from_list("greys", ["0", str(BRIGHTEST)]),
         clim=levels,
-        extent=(*span, *np.divide(scene.band, unit)),
+        extent=(*span, *np.divide(scene.shown, unit)),
         origin="lower",
         aspect="auto",
     )

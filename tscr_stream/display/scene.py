@@ -2,13 +2,14 @@
 
 import heapq
 from bisect import bisect_right
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tscr_stream.display.alarms import Spells
 from tscr_stream.display.picture import Picture
-from tscr_stream.display.traces import Trace, free_colour
+from tscr_stream.display.traces import FREQUENCY, Trace, free_colour
 from tscr_stream.events import Alarm, Gap, Stream
 from tscr_stream.mode import Mode, ridge_of
 
@@ -16,6 +17,8 @@ MOST_TRACES = 2000
 MOST_BREAKS = 500
 UNWATCHED = "not watched"  # the reason of a break while the window showed another stream
 
+_STRONG = 0.01  # of the highest amplitude: the modes that a zoom must show
+_ZOOMS = 3, 64  # the least that is worth making, and the most
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 
 
@@ -36,6 +39,7 @@ class Scene:
         stream: As it is at the end.
         tunings: The stream from each time on.
         left_out: How many weak modes were dropped, to keep to `MOST_TRACES`.
+        zoom: The part of the band that is drawn, centre included, if it is not all.
     """
 
     def __init__(self, stream: Stream, start: float = 0.0) -> None:
@@ -46,12 +50,34 @@ class Scene:
         self.breaks: list[Break] = []
         self.alarms = Spells()
         self.left_out = 0
+        self.zoom: tuple[float, float] | None = None
 
     @property
     def band(self) -> tuple[float, float]:
         """All the frequencies covered, centre included."""
         edges = [stream.center + edge for _, stream in self.tunings for edge in stream.band]
         return min(edges), max(edges)
+
+    @property
+    def shown(self) -> tuple[float, float]:
+        """The frequencies that a picture of it has."""
+        return self.zoom or self.band
+
+    def zoom_in(self) -> Stream | None:
+        """If no band was chosen and the strong modes take little of it, set `zoom` and return its stream."""
+        stream, (low, high) = self.stream, self.band
+        traces = [trace for trace in self.traces.values() if trace.points.size]
+        if not traces or len(self.tunings) > 1 or high - low < 0.999 * stream.rate / (1 if stream.iq else 2):
+            return None
+        least = _STRONG * max(trace.peak for trace in traces)
+        ridges = np.concatenate([trace.points[FREQUENCY] for trace in traces if trace.peak >= least])
+        first, last = float(np.nanmin(ridges)) if stream.iq else low, float(np.nanmax(ridges))
+        margin = max((last - first) / 4, (high - low) / _ZOOMS[1] / 2)
+        first, last = max(low, first - margin), min(high, last + margin)
+        if not 0 < last - first < (high - low) / _ZOOMS[0]:
+            return None
+        self.zoom = first, last
+        return replace(stream, band=(first - stream.center, last - stream.center))
 
     def stream_at(self, time: float) -> Stream:
         tunings = self.tunings

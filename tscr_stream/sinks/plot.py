@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from tscr_stream.display.figure import draw
 from tscr_stream.display.panels import check_panels, draw_panels, panel_columns
-from tscr_stream.display.picture import Sheet
+from tscr_stream.display.picture import Picture, Sheet
 from tscr_stream.display.scene import Scene
 from tscr_stream.display.spectrogram import Follower
 from tscr_stream.events import Alarm, Event, Gap, Input, Stream
@@ -15,6 +17,8 @@ from tscr_stream.mode import Mode
 COLUMNS = 4096  # at most, once merged
 
 _MOST_SHEETS = 256
+_MOST_KEPT = 2**25  # bytes of input, from which a part of the band can be drawn again in detail
+_BLOCK_BYTES = 256  # what a block costs beside its samples
 
 
 class _Gathering:
@@ -31,10 +35,7 @@ class _Gathering:
         match event:
             case Input():
                 scene.end = (event.start + len(event.samples)) / stream.rate
-                if columns := self._spectrogram.push(stream, event):
-                    scene.input.add(Sheet.of(stream, columns))
-                if scene.input.columns > 2 * self._columns or len(scene.input.sheets) > _MOST_SHEETS:
-                    self._coarsen()
+                self._add_input(stream, event)
             case Mode():
                 scene.add_piece(event)
             case Gap():
@@ -42,22 +43,45 @@ class _Gathering:
             case Alarm():
                 scene.add_alarm(event)
 
+    def _add_input(self, stream: Stream, block: Input) -> None:
+        picture = self.scene.input
+        if columns := self._spectrogram.push(stream, block):
+            picture.add(Sheet.of(stream, columns))
+        if picture.columns > 2 * self._columns or len(picture.sheets) > _MOST_SHEETS:
+            self._coarsen()
+
     def _coarsen(self) -> None:
         scene = self.scene
         # Powers of two, so that old columns merge in pairs and none drifts.
         step = 2.0 ** math.ceil(math.log2(scene.end / self._columns))
-        scene.input.merge(step, scene.end, scene.band)
+        scene.input.merge(step, scene.end, scene.shown)
         scene.thin(step)
 
 
 class Plot(_Gathering):
-    """One stream, with its modes' levels and chirp rates."""
+    """One stream, with its modes' levels and chirp rates. It zooms in on them, unless the run is long."""
 
     def __init__(self, path: Path, stream: Stream, seconds: float | None = None) -> None:
         super().__init__(stream, COLUMNS, seconds)
         self._path = path
+        self._kept: list[Input] = []
+        self._bytes = 0
+
+    def write(self, stream: Stream, event: Event) -> None:
+        super().write(stream, event)
+        if isinstance(event, Input) and self._bytes <= _MOST_KEPT:
+            self._kept.append(
+                Input(event.start, event.samples.astype(np.complex64 if stream.iq else np.float32))
+            )
+            self._bytes += self._kept[-1].samples.nbytes + _BLOCK_BYTES
+            if self._bytes > _MOST_KEPT:
+                self._kept.clear()
 
     def close(self) -> None:
+        if self._kept and (zoomed := self.scene.zoom_in()):
+            self.scene.input, self._spectrogram = Picture(), Follower(self.scene.end)
+            for block in self._kept:
+                self._add_input(zoomed, block)
         draw(self.scene, self._path)
 
 
