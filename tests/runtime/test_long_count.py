@@ -239,7 +239,8 @@ def test_the_tuner_the_wire_and_the_saved_run(name, tmp_path):
 @pytest.mark.parametrize("case", [CASES["real"], RADIOS["tuned"]], ids=["real", "tuned"])
 def test_a_gap_costs_the_same_however_long(case, tmp_path):
     def cost(count):
-        settings, folder = Settings(source="long", band=case.band, save_input=True), tmp_path / str(count)
+        settings = Settings(source="long", band=case.band, save_input=True, realtime=True)
+        folder = tmp_path / str(count)
         signal, events = case.signal(0)[: case.length // 4], []
         tracemalloc.start()
         try:
@@ -259,8 +260,8 @@ def test_a_gap_costs_the_same_however_long(case, tmp_path):
         )
         return np.array([len(events), peak, sum(path.stat().st_size for path in folder.rglob("*.*"))])
 
-    cost(1)  # loads the kernels
-    assert (cost(2**40) < 1.2 * cost(1000)).all()
+    cost(2**19)  # loads the kernels
+    assert (cost(2**40) < 1.2 * cost(2**20)).all()
 
 
 def test_clipping_late_in_a_run_is_placed_to_the_second(caplog):

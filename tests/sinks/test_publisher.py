@@ -245,3 +245,19 @@ def test_the_picture_puts_a_burst_at_its_time_frequency_and_level(frequency):
     assert first.start + column * first.hop == pytest.approx(2400, abs=first.hop / 2)
     assert first.low + row * first.step == pytest.approx(frequency, abs=first.step / 2)
     assert levels.max() == pytest.approx(20, abs=0.2)
+
+
+def test_a_records_burst_of_results_is_queued_whole(sockets, monkeypatch):
+    monkeypatch.setattr("tscr_stream.sinks.publisher.QUEUED_MESSAGES", 10)
+    stream, reader = replace(STREAM, latency=1000.0), sockets(zmq.SUB)
+    with closing(Publisher("tcp://127.0.0.1:*")) as publisher:
+        reader.rcvhwm = 10
+        reader.connect(publisher.endpoint)
+        reader.subscribe("mode/")
+        wait_until(lambda: publisher.wanted(b"mode/test/"))
+        for id in range(8):
+            publisher.write(stream, tone_piece(id, count=100 * 4096))
+        received = 0
+        while received < 8 * 100 * 4096:
+            received += json.loads(reader.recv_multipart()[1])["count"]
+    assert received == 8 * 100 * 4096

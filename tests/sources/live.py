@@ -89,15 +89,15 @@ def tone(start, count, frequency=1000.0, rate=8000):
 
 
 def assert_only_the_tone(run, frequency=1000.0):
-    """There is one mode between each two gaps, which is the tone, and the counts add up."""
-    gaps, last = run.of(Gap), run.of(Health)[-1]
+    """There is one mode between each two gaps that are not bridged, which is the tone, and the counts add up."""
+    gaps, last = [gap for gap in run.of(Gap) if not gap.bridged], run.of(Health)[-1]
     starts = [0, *(gap.start + gap.count for gap in gaps)]
     stops = [*(gap.start for gap in gaps), last.start]
     assert [run.frequency(mode) for mode in run.modes] == pytest.approx([frequency] * len(starts), abs=1)
     for mode, start, stop in zip(run.modes, starts, stops, strict=True):
         assert start <= mode.start < mode.stop <= stop
         assert len(mode.samples) > 0.8 * (stop - start)
-    assert last.lost == sum(gap.count for gap in gaps)
+    assert last.lost == sum(gap.count for gap in run.of(Gap))
 
 
 def symbol(text):

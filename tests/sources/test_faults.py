@@ -154,7 +154,7 @@ def test_an_overflow_in_the_radio_is_found_by_its_time(pair):
     sender.send(tagged(2**41, tone(0, RATE), rx_time=(1_700_000_000, 0.5)))
     later = np.concatenate([tone(RATE, 100), tone(RATE + 403, 2 * RATE)])
     sender.send(tagged(2**41 + RATE, later, at=2**41 + RATE + 100, rx_time=(1_700_000_001, 0.5 + 403 / RATE)))
-    assert run.finish().of(Gap) == [Gap(RATE + 100, 303, "dropped")]
+    assert run.finish().of(Gap) == [Gap(RATE + 100, 303, "dropped", bridged=True)]
     assert run.streams[-1].epoch == 1_700_000_000.5
     assert_times_are_true(run)
 
@@ -165,7 +165,7 @@ def test_nan_and_infinity(pair):
     samples[RATE : RATE + 900], samples[RATE + 910] = np.nan, complex(0, np.inf)
     for block in np.split(samples, 20):
         sender.send(block.tobytes())
-    assert run.finish().of(Gap) == [Gap(RATE, 911, "invalid")]
+    assert run.finish().of(Gap) == [Gap(RATE, 900, "invalid", True), Gap(RATE + 910, 1, "invalid", True)]
     assert_times_are_true(run)
 
 

@@ -91,7 +91,7 @@ def test_a_garbled_line_from_a_sensor_is_a_gap(pipe, piped):
     run = piped(pipe[0], rate=200, channel="X", latency=2)
     pipe[1].write("\r\n".join(["Sensor ready", *lines]).encode())
     pipe[1].close()
-    assert run.finish().of(Gap) == [Gap(1000, 1, "invalid")]
+    assert run.finish().of(Gap) == [Gap(1000, 1, "invalid", bridged=True)]
     assert_only_the_tone(run, 20)
 
 

@@ -116,10 +116,10 @@ def check_memory(request: Request, length: float = math.inf) -> None:
     if request.method == "direct" or _fits((needed := _bytes(request, length, modes=0)) / _MARGIN):
         return
     room, held = memory.available(), min(request.latency, length / request.rate)
-    fitting = held * room / _bytes(request, length, _USUAL_MODES) / _MARGIN
+    fitting = float(f"{held * room / _bytes(request, length, _USUAL_MODES) / _MARGIN:.2g}")
     raise OutOfMemoryError(
         f"a latency of {request.latency:.6g} s needs about {memory.size_text(needed)} of memory, and "
-        f"{memory.size_text(room)} can be had: give a latency of {fitting:.2g} s or less, or a narrower band"
+        f"{memory.size_text(room)} can be had: give a latency of {fitting:g} s or less, or a narrower band"
     )
 
 

@@ -34,6 +34,8 @@ class Publisher:
     """A PUB socket that never waits, and encodes nothing that nobody has asked for."""
 
     def __init__(self, endpoint: str, keys: ServerKeys | None = None, streams: int = 1) -> None:
+        self._usual_queue = self._queue = max(QUEUED_MESSAGES, QUEUED_PER_STREAM * streams)
+        self._burst = 0  # messages of records since the last health report
         with ExitStack() as opened:
             context = zmq.Context()
             opened.callback(context.term)
@@ -41,7 +43,7 @@ class Publisher:
                 _guard(context, keys, opened)
             # XPUB is a PUB that shows its subscriptions.
             self._socket: Socket = opened.enter_context(context.socket(zmq.XPUB))
-            self._socket.setsockopt(zmq.SNDHWM, max(QUEUED_MESSAGES, QUEUED_PER_STREAM * streams))
+            self._socket.setsockopt(zmq.SNDHWM, self._queue)
             self._socket.setsockopt(zmq.MAXMSGSIZE, _LONGEST_SUBSCRIPTION)
             # Connections copy this at `bind`. Set later, a subscriber that leaves can hang `close` for ever.
             self._socket.setsockopt(zmq.LINGER, _LINGER_MS)
@@ -78,6 +80,8 @@ class Publisher:
         if isinstance(event, Input):
             self._draw(stream, event)
             return
+        if isinstance(event, Health):
+            self._burst = 0
         self._send(stream, list(split(event)))
         if isinstance(event, Mode):
             self._send(stream, ridges(event))
@@ -94,10 +98,19 @@ class Publisher:
             return
         kind, sent = wire.KINDS[type(parts[0])], self._sent[stream.name]
         if self.wanted(wire.topic(kind, stream.name)):
+            if stream.latency > stream.time_scale:
+                self._make_room(len(parts))
             for seq, part in enumerate(parts, sent[kind]):
                 totals = sent if isinstance(part, Health) else None
                 self._socket.send_multipart(wire.encode(stream, part, run=self._run, seq=seq, sent=totals))
         sent[kind] += len(parts)
+
+    def _make_room(self, count: int) -> None:
+        """A record's results come a long latency at a time, faster than anyone reads: queue one such burst."""
+        self._burst += count
+        if self._usual_queue + self._burst > self._queue:
+            self._queue = self._usual_queue + self._burst
+            self._socket.setsockopt(zmq.SNDHWM, self._queue)
 
     def _draw(self, stream: Stream, block: Input) -> None:
         if not self.wanted(wire.topic("spectrum", stream.name)):
