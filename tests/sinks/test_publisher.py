@@ -1,4 +1,6 @@
+import json
 import sys
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -248,7 +250,7 @@ def test_the_picture_puts_a_burst_at_its_time_frequency_and_level(frequency):
 
 
 def test_a_records_burst_of_results_is_queued_whole(sockets, monkeypatch):
-    monkeypatch.setattr("tscr_stream.sinks.publisher.QUEUED_MESSAGES", 10)
+    monkeypatch.setattr(publishing, "QUEUED_MESSAGES", 10)
     stream, reader = replace(STREAM, latency=1000.0), sockets(zmq.SUB)
     with closing(Publisher("tcp://127.0.0.1:*")) as publisher:
         reader.rcvhwm = 10

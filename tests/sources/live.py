@@ -89,7 +89,7 @@ def tone(start, count, frequency=1000.0, rate=8000):
 
 
 def assert_only_the_tone(run, frequency=1000.0):
-    """There is one mode between each two gaps that are not bridged, which is the tone, and the counts add up."""
+    """The tone is the one mode between each two gaps that are not bridged, and the counts add up."""
     gaps, last = [gap for gap in run.of(Gap) if not gap.bridged], run.of(Health)[-1]
     starts = [0, *(gap.start + gap.count for gap in gaps)]
     stops = [*(gap.start for gap in gaps), last.start]

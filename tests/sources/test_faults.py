@@ -162,10 +162,10 @@ def test_an_overflow_in_the_radio_is_found_by_its_time(pair):
 def test_nan_and_infinity(pair):
     run, sender = pair(duration=2)
     samples = tone(0, 2 * RATE)
-    samples[RATE : RATE + 900], samples[RATE + 910] = np.nan, complex(0, np.inf)
+    samples[RATE : RATE + 1900], samples[RATE + 1905] = np.nan, complex(0, np.inf)
     for block in np.split(samples, 20):
         sender.send(block.tobytes())
-    assert run.finish().of(Gap) == [Gap(RATE, 900, "invalid", True), Gap(RATE + 910, 1, "invalid", True)]
+    assert run.finish().of(Gap) == [Gap(RATE, 1906, "invalid")]
     assert_times_are_true(run)
 
 

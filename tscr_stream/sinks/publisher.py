@@ -106,7 +106,7 @@ class Publisher:
         sent[kind] += len(parts)
 
     def _make_room(self, count: int) -> None:
-        """A record's results come a long latency at a time, faster than anyone reads: queue one such burst."""
+        """A record's results come a long latency at a time, faster than anyone reads: queue them all."""
         self._burst += count
         if self._usual_queue + self._burst > self._queue:
             self._queue = self._usual_queue + self._burst
