@@ -45,6 +45,11 @@ def lean(function: _Function) -> _Function:
     return _inner(function, _nrt=False)
 
 
+def exact(function: _Function) -> _Function:
+    """Mark a lean function whose sums must be done in the order written."""
+    return _inner(function, _nrt=False, fastmath=False)
+
+
 def allocating(function: _Function) -> _Function:
     """Mark a function for kernels to call that makes arrays."""
     return _inner(function, _nrt=True)
@@ -70,11 +75,11 @@ def _cache_for_this_run() -> None:
 
 def _inner(function: _Function, **options: object) -> _Function:
     _compiled.add(function)
-    return cast(_Function, register_jitable(**_OPTIONS, **options, no_cfunc_wrapper=True)(function))
+    return cast(_Function, register_jitable(**_OPTIONS | options, no_cfunc_wrapper=True)(function))
 
 
 def _callee_files(function: FunctionType) -> set[str]:
-    """The other files whose compiled functions this function's module can reach."""
+    """The other files whose compiled functions or constants this function's module can reach."""
     values = (
         value.py_func if numba.extending.is_jitted(value) else value
         for value in function.__globals__.values()
@@ -83,7 +88,10 @@ def _callee_files(function: FunctionType) -> set[str]:
         inspect.getfile(value): value for value in values if inspect.isfunction(value) and value in _compiled
     }
     callees.pop(inspect.getfile(function), None)
-    return set(callees).union(*map(_callee_files, callees.values()))
+    # Constants are compiled in too.
+    modules = (value for value in function.__globals__.values() if inspect.ismodule(value))
+    constants = {inspect.getfile(module) for module in modules if module.__name__.startswith(__package__)}
+    return constants.union(callees, *map(_callee_files, callees.values()))
 
 
 @cache

@@ -53,9 +53,10 @@ def tiling(heard: Heard) -> Iterator[str]:
 def lives(heard: Heard) -> Iterator[str]:
     yield from heard.disorder
     yield from (f"mode {id} never ends" for id in heard.alive)
-    starts = [each.start for each in heard.stretches]
+    breaks = [gap for gap in heard.gaps if not gap.bridged]
     for id, mode in heard.modes.items():
-        if mode.stop > heard.stretches[bisect_right(starts, mode.start) - 1].stop:
+        crosses = any(mode.start < gap.start < mode.stop for gap in breaks)
+        if crosses or mode.stop > heard.settled:
             yield f"mode {id} reaches into a gap"
 
 

@@ -9,8 +9,8 @@ from tests.support import PATIENCE, RATE
 from tscr_stream.events import Gap, Health
 from tscr_stream.runtime import pipeline
 from tscr_stream.runtime.governor import Governor
-from tscr_stream.separation.delivery import Courier
 from tscr_stream.separation.effort import Effort
+from tscr_stream.separation.render.emitter import Emitter
 
 TIME = np.arange(RATE) / RATE
 CHORD = sum(0.6**k * np.cos(2 * np.pi * (500 + 300 * k) * TIME) for k in range(6))
@@ -64,8 +64,8 @@ def test_a_hiccup_or_a_burst_that_drains_sheds_nothing():
 @pytest.fixture
 def slowed(monkeypatch):
     """Makes each mode cost a quarter of real time, until the list that it returns is emptied."""
-    piece, delays = Courier._piece, [0.25 * 0.4 / 6]
-    monkeypatch.setattr(Courier, "_piece", lambda *arguments: time.sleep(sum(delays)) or piece(*arguments))
+    piece, delays = Emitter._piece, [0.25 * 0.4 / 6]
+    monkeypatch.setattr(Emitter, "_piece", lambda *arguments: time.sleep(sum(delays)) or piece(*arguments))
     monkeypatch.setattr(pipeline, "HEALTH_SECONDS", 0.2)
     return delays
 

@@ -18,6 +18,9 @@ from tscr_stream.mode import Mode, join
 from tscr_stream.runtime.chain import Chain
 from tscr_stream.runtime.watch import Watch
 from tscr_stream.separation import tracker
+from tscr_stream.separation.plan import make_plan
+from tscr_stream.separation.request import make_request
+from tscr_stream.separation.step import Stages
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.publisher import Publisher
 from tscr_stream.sinks.saved_run import SavedRun
@@ -143,15 +146,19 @@ def test_a_mode_lives_through_any_number_of_rewinds(name, monkeypatch):
     case = CASES[name]
     at_zero = case.errors(0, rows_of(feed(separator_for(case), case.signal(0), [777]), case.center))
     monkeypatch.setattr(tracker, "_LATEST", 2 * separator_latency(case))
-    separator = separator_for(case)
+    separator, rewinds, rewind = separator_for(case), [], Stages.rewind
+    monkeypatch.setattr(Stages, "rewind", lambda *arguments: rewinds.append(rewind(*arguments)))
     pieces = separator.process(case.signal(0))
-    assert separator._engine._now < 4 * separator_latency(case)
+    assert len(rewinds) > 1
     assert_as_exact(case.errors(0, rows_of(pieces + separator.flush(), case.center)), at_zero)
 
 
 def separator_latency(case):
     """In working samples."""
-    plan = tracker.make_plan(separator_for(case)._request)
+    separator = separator_for(case)
+    plan = make_plan(
+        make_request(separator.rate, band=separator.band, iq=separator.iq, latency=separator.latency)
+    )
     return plan.lag + plan.step
 
 

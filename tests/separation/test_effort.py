@@ -4,8 +4,8 @@ import pytest
 from benchmarks import scenes
 from tests.separation.streams import assert_well_formed, feed
 from tscr_stream.mode import join
+from tscr_stream.separation.detect.search import Search
 from tscr_stream.separation.effort import Effort
-from tscr_stream.separation.search import Rung
 from tscr_stream.separation.separator import set_effort
 
 LADDER = {400: 1.0, 900: 0.5, 1400: 0.25, 1900: 0.12, 2400: 0.06}  # Hz: amplitude
@@ -36,8 +36,8 @@ def test_the_weakest_modes_give_way_and_come_back(ladder):
 
 
 def test_a_rarer_search_looks_less_often_and_still_finds_every_mode(monkeypatch):
-    scene, looks, seeds = scenes.abrupt_ends(np.random.default_rng(0)), [], Rung.seeds
-    monkeypatch.setattr(Rung, "seeds", lambda *arguments: looks.append(0) or seeds(*arguments))
+    scene, looks, seeds = scenes.abrupt_ends(np.random.default_rng(0)), [], Search.seeds
+    monkeypatch.setattr(Search, "seeds", lambda *arguments: looks.append(0) or seeds(*arguments))
     scene.separate()
     usual, separator = len(looks), scene.separator()
     set_effort(separator, Effort(search_every=3))

@@ -9,20 +9,31 @@ from benchmarks import scenes
 from benchmarks.scenes import NOISES, SCENES, score
 from tscr_stream.mode import TRUST, Mode
 
-SEEDS = range(3)
+SEEDS = range(8)
+
+
+def failures(made):
+    scores = [score(scene, scene.separate()) for scene in made]
+    return [seed for seed, each in enumerate(scores) if each.errors.max() > 0.1 or each.stray > 0.01]
 
 
 @pytest.mark.parametrize("make", SCENES)
 def test_every_mode_is_recovered_whole_and_little_else(make):
-    made = [make(np.random.default_rng(seed)) for seed in SEEDS]
-    scores = [score(scene, scene.separate()) for scene in made]
-    assert np.median([each.errors.max() for each in scores]) < 0.1
-    assert np.median([each.stray for each in scores]) < 0.01
+    assert failures(make(np.random.default_rng(seed)) for seed in SEEDS) == []
+
+
+@pytest.mark.parametrize("make", SCENES)
+@pytest.mark.parametrize("factor", [10, None], ids=["ten times", "the record's own"])
+def test_more_latency_loses_no_mode(make, factor):
+    made = (make(np.random.default_rng(seed)) for seed in SEEDS[:4])
+    assert failures(replace(scene, latency=factor and factor * scene.latency) for scene in made) == []
 
 
 @pytest.mark.parametrize("make", NOISES)
-def test_noise_alone_gives_no_modes(make):
-    assert np.median([len(make(np.random.default_rng(seed)).separate()) for seed in SEEDS]) == 0
+@pytest.mark.parametrize("latency", [0.05, 0.4, 4, None])
+def test_noise_alone_gives_next_to_no_modes(make, latency):
+    made = (replace(make(np.random.default_rng(seed)), latency=latency) for seed in SEEDS[:4])
+    assert sum(len(scene.separate()) for scene in made) <= 1
 
 
 @pytest.mark.parametrize("make", [scenes.crossing_chirps, scenes.iq_through_zero])

@@ -7,19 +7,18 @@ import math
 from typing import NamedTuple
 
 from tscr_stream._jit import lean
+from tscr_stream.separation import parameters as P
 from tscr_stream.separation.request import Request
 
 STEPS_PER_LATENCY = 6
 WIDTHS_PER_LATENCY = 10
 LOOKAHEAD = 1.5  # widest windows between the newest sample and the newest point followed
-HISTORY = 0.5  # latencies of delivered signal that the refinement still leans on
-WIDTH_RANGE = 200  # the widest window over the narrowest
+HISTORY = 0.5  # latencies of delivered signal that the smoother still leans on
+RIDGE_HISTORY = 2.0  # latencies of delivered ridge by which a meeting is judged
 FEWEST_WORKING_SAMPLES = 256  # per latency
 OVERSAMPLING = 1.6  # of a decimated band, which keeps the tuner's filter short
 FILTER_REACH = 9  # working samples each side of the tuner's centre tap
-_SHORT = 0.4  # of the widest window
 DYNAMIC_RANGE = 1e-7  # the least noise, as a share of the peak power
-FEW_CELLS = 2_000
 TURN = 2**32  # the mixer's frequency is a whole number of these parts of a cycle per input sample
 
 
@@ -41,7 +40,7 @@ class Plan(NamedTuple):
     lag: int  # from the newest sample back to the last one delivered by a pass
     history: int
     threshold: float  # the log of the number of search cells in one latency
-    small: bool  # whether those are so few that every stage can afford to be thorough
+    traces: float  # beam searches that one pass can afford
     caution: float  # multiplies every detection threshold
     max_modes: int
 
@@ -65,7 +64,7 @@ def make_plan(request: Request) -> Plan:
         low=low,
         high=high,
         zero=zero,
-        narrowest=min(widest, max(16 / (high - low), 4.0, widest / WIDTH_RANGE)),
+        narrowest=min(widest, max(16 / (high - low), 4.0)),
         widest=widest,
         cycles=request.sigma or 0.0,
         step=step,
@@ -73,22 +72,21 @@ def make_plan(request: Request) -> Plan:
         lag=int(latency) + 1 - step - delay,
         history=round(HISTORY * latency),
         threshold=math.log(cells),
-        small=cells < FEW_CELLS,
+        traces=min(P.BEAM_BUDGET / cells, P.MOST_TRACES),
         caution=10 ** (-request.sensitivity / 10),
         max_modes=request.max_modes,
     )
+
+
+def inputs_before_a_pass(plan: Plan) -> int:
+    """How many input samples the first pass needs."""
+    return (plan.lag - 1 + (FILTER_REACH if plan.decimation > 1 else 0)) * plan.decimation + 1
 
 
 @lean
 def mixer_angle(mixer: int, index: int) -> float:
     """The mixer's phase at an input sample, exact however long the run: overflow drops only whole turns."""
     return 2 * math.pi * (mixer * index & (TURN - 1)) / TURN
-
-
-@lean
-def handicap(plan: Plan, width: float) -> float:
-    """How much louder a mode must be in a short window, where a band of noise is a ridge too."""
-    return min(max(_SHORT * plan.widest / width, 1.0) ** 1.3, 8.0)
 
 
 def _tuning(request: Request) -> tuple[int, int, bool]:

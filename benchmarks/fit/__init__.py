@@ -1,0 +1,1 @@
+"""Fits the numbers in `tscr_stream/separation/parameters.py`."""

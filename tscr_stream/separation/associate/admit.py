@@ -1,0 +1,147 @@
+"""Chooses the stretches of tracks that are delivered as modes: in the band, and among the strongest."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tscr_stream._entries import entry
+from tscr_stream._jit import allocating, lean
+from tscr_stream.separation import parameters as P
+from tscr_stream.separation.associate.cost import price_of_a_track
+from tscr_stream.separation.associate.extent import is_sure, length_at
+from tscr_stream.separation.model.curves import locate
+from tscr_stream.separation.model.splice import SHORTEST, cut
+from tscr_stream.separation.model.tracks import UNNAMED, Tracks, nodes_of
+from tscr_stream.separation.numerics.arrays import Indices, Records
+from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.workspace import Workspace
+
+_STANDSTILL = 0.2  # radians per widest window: a ridge that stays this near 0 Hz is the trend
+_OUTSIDE = 0.15  # radians per width by which noise may carry a ridge past the band's edge
+
+Run = tuple[int, float, float]  # a slot, and two times
+
+
+class Stretch(NamedTuple):
+    """A part of a track that is the next piece of a mode, in input samples from time 0."""
+
+    slot: int
+    id: int
+    start: int
+    stop: int
+    first: bool
+    last: bool
+
+
+def admit(
+    space: Workspace, limit: int, final: bool, most: int, ids: Iterator[int]
+) -> tuple[list[Stretch], int]:
+    """The stretches up to the input sample `limit`, and the sample after the last that `most` left out."""
+    plan, rows, stretches = space.plan, space.rows, []
+    runs, capped = _runs(plan, space.tracks, space.used(), space.delivered, limit / plan.decimation, most)
+    seam = int(space.delivered) * plan.decimation
+    for slot, begin, end in runs:
+        id, start, ending = (
+            int(rows["id"][slot]),
+            max(math.ceil(begin * plan.decimation), seam),
+            math.ceil(end * plan.decimation),
+        )
+        if start < limit:
+            last = final or ending <= limit + SHORTEST * plan.decimation
+            stop = max(min(limit, ending), start + 1)
+            stretches.append(
+                Stretch(slot, next(ids) if id == UNNAMED else id, start, stop, id == UNNAMED, last)
+            )
+            rows["id"][slot] = UNNAMED if last else stretches[-1].id
+    return stretches, min(math.ceil(capped * plan.decimation), limit)
+
+
+@allocating
+def _by_rank(plan: Plan, tracks: Tracks, slots: Indices) -> Indices:
+    """The sure tracks, strongest first. A mode gives way only to a clearly stronger one, or two would take turns."""
+    ranked, levels, count = np.empty(len(slots), np.int64), np.empty(len(slots)), 0
+    for slot in slots:
+        if is_sure(plan, tracks, slot):
+            track, place, count = tracks.rows[slot], count, count + 1
+            level = track.strength * (1.0 if track.id == UNNAMED else P.TENURE)
+            while place and levels[place - 1] < level:
+                ranked[place], levels[place], place = ranked[place - 1], levels[place - 1], place - 1
+            ranked[place], levels[place] = slot, level
+    return ranked[:count]
+
+
+@entry
+def _runs(
+    plan: Plan, tracks: Tracks, slots: Indices, seam: float, until: float, most: int
+) -> tuple[list[Run], float]:
+    """The runs that may be delivered from the seam on, and the last time before `until` at which one may not."""
+    ranked, runs, capped = _by_rank(plan, tracks, slots), [(0, 0.0, 0.0) for _ in range(0)], 0.0
+    waiting = 0  # modes that have yet to be given the one sample that they need to end on
+    for slot in ranked:
+        waiting += tracks.rows[slot].id != UNNAMED
+    for slot in ranked:
+        nodes, named = nodes_of(tracks, slot), tracks.rows[slot].id != UNNAMED
+        waiting -= named
+        rivals = [run for run in runs if run[1] < nodes[-1].time and nodes[0].time < run[2]]
+        first = locate(nodes, seam)
+        for i in range(first, len(nodes)):
+            begin, end = max(nodes[i].time, seam), nodes[min(i + 1, len(nodes) - 1)].time
+            count = waiting * (begin <= seam)
+            for run in rivals[: len(rivals) if len(rivals) + count >= most else 0]:
+                count += run[1] < end and begin < run[2]
+            inside = i < len(nodes) - 1 and _in_band(plan, nodes[i : i + 2])
+            if inside and count < most:
+                continue
+            if inside and seam < begin < until and not _is_trend(plan, nodes):
+                capped = max(capped, end)
+            if named or (begin > seam and _is_mode(plan, nodes, first, i)):
+                runs.append((slot, seam if named else max(nodes[first].time, seam), begin))
+            first, named = i + 1, False
+    return runs, capped
+
+
+@lean
+def _in_band(plan: Plan, nodes: Records) -> bool:
+    inside = True
+    for node in nodes:
+        inside &= plan.low - _OUTSIDE / node.width <= node.omega <= plan.high + _OUTSIDE / node.width
+    return inside
+
+
+@lean
+def _is_trend(plan: Plan, nodes: Records) -> bool:
+    offset = 0.0
+    for node in nodes:
+        offset += abs(node.omega - plan.zero) / len(nodes)
+    return offset * plan.widest < _STANDSTILL
+
+
+@lean
+def _is_mode(plan: Plan, nodes: Records, first: int, last: int) -> bool:
+    """Whether a run of a sure track's nodes would make a mode."""
+    evidence, widths = 0.0, 0.0
+    for i in range(first, last + 1):
+        evidence += nodes[i].evidence - P.FREEDOM * nodes[i].freedom
+        widths += length_at(nodes, i) / nodes[i].width
+    whole = first == 0 and last == len(nodes) - 1
+    return (whole or (evidence > price_of_a_track(plan) and widths > P.FEWEST_WIDTHS)) and not _is_trend(
+        plan, nodes
+    )
+
+
+@entry
+def follow_the_strongest(tracks: Tracks, slots: Indices, most: int, delivered: float) -> None:
+    """End at the seam every live track but the strongest few. The residual is not kept true."""
+    levels = np.zeros(len(slots))
+    for k, slot in enumerate(slots):
+        track = tracks.rows[slot]
+        levels[k] = track.live * track.strength * (1.0 if track.id == UNNAMED else P.TENURE)
+    for k, slot in enumerate(slots):
+        track, stronger = tracks.rows[slot], 0
+        for level in levels:
+            stronger += level > levels[k]
+        if track.live and stronger >= most:
+            track.live, track.heard = False, delivered
+            cut(tracks, slot, -math.inf, -math.inf if track.id == UNNAMED else delivered + SHORTEST)

@@ -1,0 +1,53 @@
+"""The cost of a set of tracks, in nats. Every move is made only if it lowers this.
+
+It is the energy that they leave, over the noise, plus a prior. For the tracks themselves that is a price for
+each one and for each fitted parameter. For the way through a junction it is the strain in `junctions`.
+"""
+
+import math
+
+import numpy as np
+
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
+from tscr_stream.separation import parameters as P
+from tscr_stream.separation.model.curves import bounds, locate, power
+from tscr_stream.separation.model.tracks import UNNAMED, Tracks, nodes_of
+from tscr_stream.separation.numerics.arrays import Indices, Record, Span
+from tscr_stream.separation.plan import Plan
+
+
+@lean
+def price_of_a_track(plan: Plan) -> float:
+    """The evidence that a new mode needs. Noise offers more of it the more cells are searched."""
+    return float((plan.threshold + P.BIRTH) * plan.caution)
+
+
+@lean
+def margin(plan: Plan, node: Record, length: float, named: bool) -> float:
+    """By how much the cost would rise without one node, which stands for this length of time."""
+    upkeep = (2 if named else 1) * P.UPKEEP * plan.caution * length / node.width
+    return float(node.evidence - P.FREEDOM * node.freedom - upkeep)
+
+
+@entry
+def account(
+    plan: Plan, tracks: Tracks, slots: Indices, residual: Span, start: float, stop: float
+) -> tuple[float, float, float, float]:
+    """The terms of the cost between two times: the noise, the models' error, the energy left, and the prices."""
+    noise, error, price = math.inf, 0.0, 0.0
+    for slot in slots:
+        track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
+        inside = nodes[locate(nodes, max(start, residual.first)) : locate(nodes, stop) + 2]
+        energy = 0.0  # in one width
+        for node in inside:
+            energy += power(node.gain) * node.width / len(inside)
+            price += node.freedom * (start <= node.time <= stop)
+        noise, error = min(noise, track.noise), max(error, P.MODEL_ERROR * track.leakage * energy)
+        # A track that has not earned its place may yet be dropped, so it costs only what it has earned.
+        price += min(plan.threshold, max(track.evidence, 0.0) if track.id == UNNAMED else math.inf)
+    low, high = bounds(residual, start, stop)
+    x, y, left = residual.real[low:high], residual.imag[low:high], 0.0
+    for i in range(len(x)):
+        left += np.float64(x[i]) ** 2 + np.float64(y[i]) ** 2
+    return noise, error, left * (2 if plan.real else 1), price

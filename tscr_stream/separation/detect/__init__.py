@@ -1,0 +1,1 @@
+"""From the residual to seeds for new tracks. This stage owns the noise floor."""

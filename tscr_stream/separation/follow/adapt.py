@@ -1,0 +1,88 @@
+"""After each hop: adapts a track's width and drifts to how well its atom fitted, and notices if it has gone."""
+
+import math
+
+from tscr_stream._jit import lean
+from tscr_stream.separation import parameters as P
+from tscr_stream.separation.follow.joint import Fit
+from tscr_stream.separation.follow.moments import NOISE_SHARE, Window, orthonormalise, presence
+from tscr_stream.separation.follow.motion import OF_AMPLITUDE, unit
+from tscr_stream.separation.model.tracks import AMPLITUDE, CURVE, OMEGA, STATES
+from tscr_stream.separation.numerics.arrays import Record
+from tscr_stream.separation.plan import Plan
+
+
+@lean
+def adapt(plan: Plan, track: Record, elapsed: float, window: Window, fit: Fit, member: int) -> None:
+    """Update a track that has just been fitted as `member`."""
+    amplitude, mass, moments = track.state[AMPLITUDE], fit.masses[0], fit.moments[member]
+    seen = amplitude - fit.step[member * STATES + AMPLITUDE] + moments[0, 0] / mass
+    present = min(2 * presence(window, mass), 1.0)
+    orthonormalise(fit.masses, moments, fit.normal)
+    misfit = 0.0
+    for order in range(2, 6):
+        misfit += (
+            (moments[0, order] ** 2 + (order > 3) * moments[1, order] ** 2) * P.MISFIT_AS_NOISE / NOISE_SHARE
+        )
+    widths = abs(elapsed) / track.width
+    pace = min(widths, 1.0) if elapsed else 1.0
+    if elapsed:
+        _note_corrections(track, elapsed, present, window.width, fit, member)
+    track.misfit += P.FAST * pace * present * (misfit - track.misfit)
+    track.level = max(amplitude**2, track.level * (1 - P.SLOW / 3 * pace))
+    noise = max(track.noise, P.MISFIT_AS_RIVAL * track.misfit)
+    _adapt_width(plan, track, pace * present)
+    earned = (
+        present * amplitude * (2 * seen - amplitude) * track.width / noise - P.FOLLOWER_UPKEEP * plan.caution
+    )
+    track.credit = min(
+        track.credit + min(max(earned, -P.MOST_EVIDENCE), P.MOST_EVIDENCE) * widths, P.MOST_CREDIT
+    )
+    if earned > 0 and (track.credit > 0.6 * P.MOST_CREDIT or earned > 3):
+        track.heard = track.time
+    track.live = track.credit > 0 and _in_band(plan, track)
+
+
+@lean
+def _note_corrections(
+    track: Record, elapsed: float, present: float, used: float, fit: Fit, member: int
+) -> None:
+    """Update the running means of how far each fit has moved the track from its prediction."""
+    widths, first = abs(elapsed) / track.width, member * STATES
+    twist = fit.moved[first + CURVE] * (track.width / used) ** 3 * track.width / elapsed
+    track.twist += min(P.FAST * widths, 1.0) * (twist - (1 - P.TWIST_MEMORY) * track.twist)
+    decayed = track.peak_twist * math.exp(-P.SLOW * widths * present)
+    track.peak_twist = max(decayed, decayed + present * (track.twist**2 - decayed))
+    for kind, state in enumerate((AMPLITUDE, CURVE)):
+        after = fit.covariance[first + state, first + state]
+        by_noise = after * max(1 - after / fit.doubt[first + state], 0.0)
+        moved = (fit.moved[first + state] ** 2 - by_noise) * unit(state, track.width / used) ** 2 / widths
+        if state == AMPLITUDE:
+            moved *= 2 / (track.level + track.state[AMPLITUDE] ** 2)
+        track.drift[kind] += min(P.SLOW * widths, 1.0) * present * (moved - track.drift[kind])
+
+
+@lean
+def _adapt_width(plan: Plan, track: Record, pace: float) -> None:
+    """The twist's square grows as the eighth power of the width."""
+    # Echoes and neighbours bend the phase as much as the amplitude, and a shorter window would only follow them.
+    load = track.peak_twist / (P.TWIST**2 * (1 + max(track.drift[OF_AMPLITUDE], 0.0) / P.SWAY))
+    change = max(load ** (-pace / 7), 0.75) if load > 1 else 1 + P.GROWTH * pace * (1 - load)
+    width, frequency = track.width * change, abs(track.state[OMEGA] - plan.zero) + 1e-12
+    if plan.cycles:
+        width = plan.cycles * 2 * math.pi / frequency
+    elif plan.real:
+        width = max(width, 5 / frequency)  # or the mode's mirror image would come under the window
+    change = min(max(width, plan.narrowest), plan.widest) / track.width
+    track.width *= change
+    track.twist *= change**4
+    track.peak_twist *= change**8
+
+
+@lean
+def _in_band(plan: Plan, track: Record) -> bool:
+    margin = 1 / track.width
+    low, high = plan.low - margin, plan.high + margin
+    if plan.real:
+        low, high = max(low, 2.5 / plan.widest), min(high, math.pi - 1 / plan.widest)
+    return bool(low < track.state[OMEGA] < high)

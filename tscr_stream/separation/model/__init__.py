@@ -1,0 +1,1 @@
+"""Tracks: how they are stored, evaluated and spliced."""

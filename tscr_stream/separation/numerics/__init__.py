@@ -1,0 +1,1 @@
+"""Cholesky solvers, B-splines and oscillators. They keep no state."""

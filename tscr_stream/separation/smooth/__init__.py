@@ -1,0 +1,1 @@
+"""Fits tracks to the samples. This stage owns the values at the nodes, and their errors."""

@@ -1,0 +1,121 @@
+"""One pass of the engine: the stages in their order."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tscr_stream.mode import Mode
+from tscr_stream.separation import parameters as P
+from tscr_stream.separation.associate.admit import admit, follow_the_strongest
+from tscr_stream.separation.associate.extent import all_settled, forget
+from tscr_stream.separation.associate.reconnect import reconnect
+from tscr_stream.separation.associate.retrack import regroup, retrace_faint, split, with_neighbours
+from tscr_stream.separation.associate.trial import settle
+from tscr_stream.separation.detect.search import Search
+from tscr_stream.separation.effort import Effort
+from tscr_stream.separation.follow.birth import rate_seeds, start_from
+from tscr_stream.separation.frontend.samples import Samples
+from tscr_stream.separation.numerics.arrays import Span
+from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.render.emitter import Emitter
+from tscr_stream.separation.smooth.edges import sharpen
+from tscr_stream.separation.workspace import Workspace
+
+
+class Stages:
+    """The stages of one run, and the passes that are made through them."""
+
+    def __init__(self, plan: Plan, samples: Samples, emitter: Emitter, ids: Iterator[int]) -> None:
+        self._plan, self._samples, self._emitter, self._ids = plan, samples, emitter, ids
+        self.space, self._search = Workspace(plan), Search(plan)
+        self.capped_until = 0
+        self._settled = False
+        self._unsearched = 0  # passes
+
+    def step(self, count: int, final: bool, effort: Effort) -> list[Mode]:
+        """Take `count` more working samples, and return the pieces that have become final."""
+        plan, space, samples = self._plan, self.space, self._samples
+        samples.advance(count, oldest=max(0, int(space.delivered) - plan.history))
+        frontier = samples.now - (0 if final else plan.lookahead)
+        until = samples.now - (0 if final else plan.lag)
+        self._unsearched += 1
+        if frontier < 8:
+            return []
+        if self._settled and not final:
+            self._settled = (
+                False  # the tracks are sound well past this delivery, and the next pass catches up
+            )
+        else:
+            self._follow(frontier, final)
+            self._smooth()
+            if final or self._unsearched >= effort.search_every:
+                self._find_new_tracks(frontier, final, effort)
+            reconnect(space, due=until + plan.step / 2)
+            for _ in range(P.STEPS if final else 0):
+                self._smooth()
+            follow_the_strongest(space.tracks, space.used(), self._most_tracks(effort), space.delivered)
+            self._settled = all_settled(plan, space.tracks, space.used(), float(until), float(frontier))
+        return self._deliver(until, final, effort) if until > space.delivered else []
+
+    def _follow(self, frontier: int, final: bool) -> None:
+        """Carry the live tracks on to the frontier, and take every track out of the signal."""
+        plan, space = self._plan, self.space
+        # What a busy pass leaves, the next will find. The first and the last have no such help.
+        space.allowance = P.ALLOWANCE * (1 + plan.step / 2000) if space.delivered and not final else math.inf
+        signal, space.quietest = self._samples.signal()
+        slots = space.used()
+        space.follow(slots[space.rows["live"][slots]], float(frontier), 1.0, signal)
+        forget(plan, space.tracks, slots, float(signal.first), space.delivered)
+        space.residual = Span(signal.first, *(part[: frontier - signal.first] for part in signal[1:]))
+        space.subtract(space.used())
+
+    def _smooth(self) -> None:
+        space = self.space
+        self._samples.clean(space.residual)
+        sharpen(space.plan, space.tracks, settle(space, space.used()), space.residual, space.delivered)
+
+    def _find_new_tracks(self, frontier: int, final: bool, effort: Effort) -> None:
+        """Search the residual in rounds, as taking out strong modes bares weak ones."""
+        space, search, hurried = self.space, self._search, effort.search_every > 1
+        search.advance(int(space.delivered), frontier, final)
+        self._unsearched = 0
+        for _ in range(1 if hurried else P.ROUNDS * (2 if final else 1)):
+            seeds = rate_seeds(space, search.seeds(space.residual, space.quietest))
+            first, born, space.traces = 0, [], space.plan.traces / 3
+            while first < len(seeds) and space.allowance > 0:
+                first, slots = start_from(space, seeds, first, self._most_tracks(effort))
+                space.subtract(slots)
+                born += [part for slot in slots.tolist() for part in split(space, slot, seeds)]
+            newborn = np.array(born, np.int64)
+            search.tell_floor(space.tracks)
+            if len(newborn):
+                settle(space, with_neighbours(space, newborn))
+                newborn = space.kept(newborn)
+            if len(newborn) and not hurried:
+                regroup(space, newborn)
+                reconnect(space, due=-math.inf)
+                sharpen(space.plan, space.tracks, space.used(), space.residual, space.delivered)
+            if space.plan.traces >= 3 and not hurried:
+                retrace_faint(space)
+            if not len(newborn) or space.allowance <= 0:
+                break
+
+    def _most_tracks(self, effort: Effort) -> int:
+        """More tracks are followed than are delivered, so that those left out disturb nothing."""
+        return min(2 * self._plan.max_modes + 8, effort.modes if effort.modes < Effort().modes else 2**30)
+
+    def _deliver(self, until: int, final: bool, effort: Effort) -> list[Mode]:
+        plan, space, emitter = self._plan, self.space, self._emitter
+        limit = min(until * plan.decimation, self._samples.tuner.received - emitter.rewound)
+        stretches, capped = admit(space, limit, final, plan.max_modes, self._ids)
+        if capped > 0:
+            self.capped_until = emitter.origin + capped
+        space.delivered = float(until)
+        return emitter.emit(space.tracks, stretches, limit)
+
+    def rewind(self, by: int) -> None:
+        """Move time 0 on by whole steps. The tuner counts in integers, and goes on as it was."""
+        self._samples.now -= by
+        for stage in (self.space, self._search, self._emitter):
+            stage.rewind(by)
