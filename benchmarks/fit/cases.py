@@ -1,4 +1,4 @@
-"""The kinds of signal that the parameters are fitted on. Each draws a case, and gives its error over its bar."""
+"""The kinds of signal to fit on. Each draws a case, and gives its error over its bar."""
 
 import sys
 from collections.abc import Callable

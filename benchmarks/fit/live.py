@@ -1,4 +1,4 @@
-"""A stand-in for the parameters' module whose values the kernels read from memory, so that trials need no compiling."""
+"""A stand-in for the parameters' module that kernels read from memory, so trials need no compiling."""
 
 import runpy
 import sys

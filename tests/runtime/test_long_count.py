@@ -111,12 +111,10 @@ def age(separator, count):
     engine = separator._engine
     steps = count // (engine._plan.step * engine._plan.decimation) * engine._plan.step
     inputs = steps * engine._plan.decimation
-    engine._rewind(-steps)
-    engine._courier.origin += inputs
-    engine._courier._names._origin += inputs
-    engine._courier._rewound += inputs
-    engine._tuner._made += steps
-    engine._tuner._received += inputs
+    engine._stages.rewind(-steps)
+    engine._emitter.origin += inputs
+    engine._samples.tuner._made += steps
+    engine._samples.tuner._received += inputs
     separator._position += inputs
 
 

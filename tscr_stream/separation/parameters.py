@@ -6,7 +6,7 @@ depends on the rate or the latency. `python -m benchmarks.fit` refits them; docs
 
 # Front end
 CLICK = 7.5  # times the usual magnitude nearby: six standard deviations of noise
-TREND_KNOTS = 2.0  # widest windows between the knots of the residual's trend; closer ones would take modes
+TREND_KNOTS = 4.0  # widest windows between the knots of the residual's trend; closer ones would take modes
 
 # Search
 LADDER = 2.8  # between one window's width and the next: a low voice is clear over about this range
@@ -15,8 +15,8 @@ FLOOR_MEMORY = 12.0  # frames in the noise floor's mean
 BURST_FLOOR = 0.4  # log of the power by which a frame must exceed that mean to have a floor of its own
 FLOOR_BIAS = 0.05  # log of the share by which modes not yet found raise the floor
 SEED_MARGIN = 6.0  # nats over the log of the cells, at most: a large search cannot afford false seeds
-NARROW_MARGIN = 2.8  # nats more in the shorter windows, which are not there to find faint modes
-FAINT_MARGIN = 3.8  # nats less in the widest window, where the beam search can sort out what that lets in
+NARROW_MARGIN = 4.0  # nats more in the shorter windows, which are not there to find faint modes
+FAINT_MARGIN = 3.5  # nats less in the widest window, where the beam search can sort out what that lets in
 LOUD_BIN = 0.8  # of the threshold: a frame with such a bin at zero chirp rate is searched at the others
 LOUD_BLOCK = 4.5  # times the floor: and so is one with such a block, over which a fast chirp is spread
 
@@ -45,7 +45,7 @@ SWAY = 0.016  # the amplitude's drift that doubles the square of that, as echoes
 GROWTH = 0.06  # of the width, per width, otherwise
 FOLLOWER_ERROR = 1.35e-5  # of a mode's power: no fit is trusted further
 MISFIT_AS_NOISE = 0.06  # the weight of each unexplained moment as noise in the update
-MISFIT_AS_RIVAL = 6.5  # times that, in judging whether the mode is still heard
+MISFIT_AS_RIVAL = 5.5  # times that, in judging whether the mode is still heard
 FOLLOWER_UPKEEP = 1.25  # nats per width that a track must earn to be heard: following noise earns less
 MOST_CREDIT = 17.0  # nats that a track may have in hand, to coast through a fade
 TWIN_OVERLAP = 0.58  # the correlation from which two tracks are on one ridge
@@ -57,7 +57,7 @@ FAINT = 12.0  # nats per width, below which the follower's single hypothesis sli
 BEAM_BUDGET = 9000.0  # over the cells in a latency, gives the traces in a round: false seeds grow with cells
 MOST_TRACES = 9.0  # in a round: three for each of three tracks
 BEAM_DISCOUNT = 0.83  # of a peak, which was chosen for its height, and of noise, which holds unfound modes
-BEAM_STEP = 1.5  # variance of the step in the third derivative at a knot, in radians and knots
+BEAM_STEP = 1.0  # variance of the step in the third derivative at a knot, in radians and knots
 
 # Smoother
 SLACKEST_GAIN = 0.52  # widths: the least smoothing time. A freer gain would take up a neighbour
@@ -70,15 +70,15 @@ MOST_LEAKAGE = 0.25  # anything stronger beside a ridge is another mode
 STEPS = 3  # of the smoother in a trial, and at the end of a run: it has about converged by then
 
 # Cost
-MOST_EVIDENCE = 14.0  # nats per width: a burst of noise can be as loud as it likes, but is never long
-LEFTOVER = 2.5  # weight, as noise, of the excess power that a track leaves: in a band of noise there is much
-BACKGROUND = 3.0  # weight, as noise, of the floor that a wider window sees under an unsteady track
+MOST_EVIDENCE = 15.0  # nats per width: a burst of noise can be as loud as it likes, but is never long
+LEFTOVER = 1.8  # weight, as noise, of the excess power that a track leaves: in a band of noise there is much
+BACKGROUND = 6.0  # weight, as noise, of the floor that a wider window sees under an unsteady track
 UNSTEADY = 0.12  # the relative swing of its power in three widths, from which that counts in full
 FREEDOM = 1.5  # nats for each parameter in a track's evidence; fitting noise earns a third of this
-UPKEEP = 0.45  # nats per width that the ends of a track must earn to be kept
+UPKEEP = 0.35  # nats per width that the ends of a track must earn to be kept
 BIRTH = 7.0  # nats over the log of the cells searched, for a track to become a mode
 FEWEST_WIDTHS = 2.6  # in a mode
-MODEL_ERROR = 4.6  # times a track's leakage in one width: the noise that its own model adds to a trial
+MODEL_ERROR = 3.7  # times a track's leakage in one width: the noise that its own model adds to a trial
 GRACE = 7.0  # nats lent to what is not yet settled: a new track, a last width, a bridge, a beam's path
 MOVE_MARGIN = 0.36  # nats by which a move must lower the cost, so that rounding cannot decide it
 TENURE = 1.5  # times a mode's amplitude, which another must have to take its place at the cap
@@ -90,7 +90,8 @@ FURTHEST = 6.9  # at a track's end, they meet from this far
 SCALES_APART = 4.0  # tracks whose widths differ by more than this factor are followed again apart
 LEAST_LEG = 1.5  # widths of ridge beside a junction, for there to be a leg
 SHORT_LEG = 2.2  # widths to which one line is fitted: it suits a smooth, fast mode
-LONG_LEG = 12.0  # and another, which suits a wavering one. It is also the longest gap that is bridged
+LONG_LEG = 15.0  # and another, which suits a wavering one. It is also the longest gap that is bridged
+GUARD = 0.4  # of its length, by which a leg starts clear of the junction, where the ridge is disturbed
 LOUD_LEG = 0.44  # power of its amplitude in a leg's weight: a faint one may be a ghost's
 AGILITY = 2.9  # times the ridge's past bends, which gives the spread of its course
 SPREAD = 0.7  # the least of that spread
@@ -99,13 +100,11 @@ RIDGE_STRAIN = 1.9  # nats for each factor of e in the square of the course's mi
 LEVEL_STRAIN = 1.5  # likewise for the level
 UNLIKE_STRAIN = 0.37  # nats for each factor of e between two legs' wobbles, or their weights
 END_STRAIN = 3.6  # nats for a leg that leads nowhere
-GAP_STRAIN = 0.12  # nats for each width of a gap
+GAP_STRAIN = 0.17  # nats for each width of a gap
 
 # Work
 ROUNDS = 3  # of the search in one pass: taking out strong modes bares weak ones
-ALLOWANCE = (
-    2500.0  # nodes in a pass, and as many again for each 2,000 samples: bounds its time in dense sound
-)
+ALLOWANCE = 2800.0  # nodes in a pass for births, and for moves; more if a step is over 2,000 samples
 
 # What is reported
 AMPLITUDE_DOUBT = 1.44  # times the amplitude's variance, for errors in the smoothing and the neighbours

@@ -7,8 +7,8 @@ import numpy as np
 
 from tscr_stream.mode import Mode
 from tscr_stream.separation import parameters as P
-from tscr_stream.separation.associate.admit import admit, follow_the_strongest
-from tscr_stream.separation.associate.extent import all_settled, forget
+from tscr_stream.separation.associate.admit import admit, follow_the_strongest, safe_scale
+from tscr_stream.separation.associate.extent import all_settled, end_the_silent, forget
 from tscr_stream.separation.associate.reconnect import reconnect
 from tscr_stream.separation.associate.retrack import regroup, retrace_faint, split, with_neighbours
 from tscr_stream.separation.associate.trial import settle
@@ -16,7 +16,7 @@ from tscr_stream.separation.detect.search import Search
 from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.follow.birth import rate_seeds, start_from
 from tscr_stream.separation.frontend.samples import Samples
-from tscr_stream.separation.numerics.arrays import Span
+from tscr_stream.separation.numerics.arrays import Indices, Records, Span
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.render.emitter import Emitter
 from tscr_stream.separation.smooth.edges import sharpen
@@ -51,8 +51,10 @@ class Stages:
             self._smooth()
             if final or self._unsearched >= effort.search_every:
                 self._find_new_tracks(frontier, final, effort)
+            self._renew_allowance(final)
             reconnect(space, due=until + plan.step / 2)
             for _ in range(P.STEPS if final else 0):
+                end_the_silent(space.tracks, space.used())
                 self._smooth()
             follow_the_strongest(space.tracks, space.used(), self._most_tracks(effort), space.delivered)
             self._settled = all_settled(plan, space.tracks, space.used(), float(until), float(frontier))
@@ -61,8 +63,6 @@ class Stages:
     def _follow(self, frontier: int, final: bool) -> None:
         """Carry the live tracks on to the frontier, and take every track out of the signal."""
         plan, space = self._plan, self.space
-        # What a busy pass leaves, the next will find. The first and the last have no such help.
-        space.allowance = P.ALLOWANCE * (1 + plan.step / 2000) if space.delivered and not final else math.inf
         signal, space.quietest = self._samples.signal()
         slots = space.used()
         space.follow(slots[space.rows["live"][slots]], float(frontier), 1.0, signal)
@@ -80,15 +80,15 @@ class Stages:
         space, search, hurried = self.space, self._search, effort.search_every > 1
         search.advance(int(space.delivered), frontier, final)
         self._unsearched = 0
+        self._renew_allowance(final)
         for _ in range(1 if hurried else P.ROUNDS * (2 if final else 1)):
             seeds = rate_seeds(space, search.seeds(space.residual, space.quietest))
-            first, born, space.traces = 0, [], space.plan.traces / 3
-            while first < len(seeds) and space.allowance > 0:
-                first, slots = start_from(space, seeds, first, self._most_tracks(effort))
-                space.subtract(slots)
-                born += [part for slot in slots.tolist() for part in split(space, slot, seeds)]
-            newborn = np.array(born, np.int64)
+            search.tell_background(space.tracks)
+            newborn = self._start_tracks(seeds, self._most_tracks(effort))
             search.tell_floor(space.tracks)
+            # The moves have an allowance of their own, or a flood of seeds would leave them none.
+            if spent := space.allowance <= 0:
+                self._renew_allowance(final)
             if len(newborn):
                 settle(space, with_neighbours(space, newborn))
                 newborn = space.kept(newborn)
@@ -98,8 +98,23 @@ class Stages:
                 sharpen(space.plan, space.tracks, space.used(), space.residual, space.delivered)
             if space.plan.traces >= 3 and not hurried:
                 retrace_faint(space)
-            if not len(newborn) or space.allowance <= 0:
+            if spent or not len(newborn) or space.allowance <= 0:
                 break
+
+    def _start_tracks(self, seeds: Records, most: int) -> Indices:
+        """Start tracks from the best seeds on, and take them out of the residual."""
+        space, first, born = self.space, 0, []
+        space.traces = space.plan.traces / 3
+        while first < len(seeds) and space.allowance > 0:
+            first, slots = start_from(space, seeds, first, most)
+            space.subtract(slots)
+            born += [part for slot in slots.tolist() for part in split(space, slot, seeds)]
+        return np.array(born, np.int64)
+
+    def _renew_allowance(self, final: bool) -> None:
+        """What a busy pass leaves, the next will find. The first and the last have no such help."""
+        helped = self.space.delivered and not final
+        self.space.allowance = P.ALLOWANCE * max(self._plan.step / 2000, 1) if helped else math.inf
 
     def _most_tracks(self, effort: Effort) -> int:
         """More tracks are followed than are delivered, so that those left out disturb nothing."""
@@ -111,8 +126,8 @@ class Stages:
         stretches, capped = admit(space, limit, final, plan.max_modes, self._ids)
         if capped > 0:
             self.capped_until = emitter.origin + capped
-        space.delivered = float(until)
-        return emitter.emit(space.tracks, stretches, limit)
+        scale, space.delivered = safe_scale(space, stretches, until), float(until)
+        return emitter.emit(space.tracks, stretches, limit, scale)
 
     def rewind(self, by: int) -> None:
         """Move time 0 on by whole steps. The tuner counts in integers, and goes on as it was."""

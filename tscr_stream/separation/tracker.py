@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tscr_stream._entries import load_entries
 from tscr_stream.mode import Mode
@@ -27,7 +29,7 @@ def prepare() -> None:
 
 
 class Tracker:
-    """See `Engine`. Nothing is made until the first pass, so a short run takes only the memory that it needs."""
+    """See `Engine`. Nothing is made until the first pass, so a short run takes little memory."""
 
     def __init__(self, request: Request, origin: int, ids: Iterator[int]) -> None:
         prepare()
@@ -89,7 +91,8 @@ class Tracker:
         self._emitter = Emitter(self._plan, self._request.band, self._origin)
         self._stages = Stages(self._plan, self._samples, self._emitter, self._ids)
         if self._early:
-            self._add(np.concatenate(self._early))
+            early: NDArray[Any] = np.concatenate(self._early)
+            self._add(early)
             self._early.clear()
         return self._stages
 

@@ -21,6 +21,7 @@ from tscr_stream.separation.numerics.arrays import Indices, Records, Span
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.smooth.refine import refine
 
+_CALL = 15  # nodes that take as long as a call to a kernel does
 _SPARE_NODES = 128  # room that a track gets to grow into
 
 
@@ -121,14 +122,16 @@ class Workspace:
             hops, full = follow(
                 self.plan, self.tracks, slots, span or self.residual, goal, direction, self.fit
             )
-            self.allowance -= 2 * hops
+            self.allowance -= 2 * hops + _CALL
             if full < 0:
                 return
             self.reserve(full, int(self.rows["count"][full]))
 
     def refine(self, slots: Indices, start: float = -math.inf, stop: float = math.inf) -> None:
         """Improve tracks jointly by one step of the smoother."""
-        self.allowance -= refine(self.plan, self.tracks, slots, self.residual, start, stop, self.quietest)
+        self.allowance -= _CALL + refine(
+            self.plan, self.tracks, slots, self.residual, start, stop, self.quietest
+        )
 
     def spend_on_beam(self) -> bool:
         """Take one beam search from the budget, if it has one."""

@@ -1,4 +1,4 @@
-"""The follower's prediction and update against their matrix forms, and the beam search against the best fit."""
+"""The follower's prediction and update against their matrix forms, and the beam search against the truth."""
 
 import numpy as np
 import pytest
@@ -58,7 +58,7 @@ def test_the_update_reaches_the_posteriors_mode_and_covariance(seed, members, ho
     joint.load(fit, span, window)
     joint.solve(fit, window, members, False, precision)
     assert (np.abs(fit.atoms[:members].ravel() - best.x) < 0.5 * deviation).all()
-    assert np.abs(prior - best.x).max() > 2 * deviation.max() or members > 1
+    assert (np.abs(prior - best.x) > deviation).any()  # so standing still would fail
     np.testing.assert_allclose(np.sqrt(np.diag(fit.covariance)[:size]), deviation, rtol=0.15)
 
 

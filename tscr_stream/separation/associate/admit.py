@@ -11,10 +11,10 @@ from tscr_stream._jit import allocating, lean
 from tscr_stream.separation import parameters as P
 from tscr_stream.separation.associate.cost import price_of_a_track
 from tscr_stream.separation.associate.extent import is_sure, length_at
-from tscr_stream.separation.model.curves import locate
+from tscr_stream.separation.model.curves import add_track, bounds, locate
 from tscr_stream.separation.model.splice import SHORTEST, cut
 from tscr_stream.separation.model.tracks import UNNAMED, Tracks, nodes_of
-from tscr_stream.separation.numerics.arrays import Indices, Records
+from tscr_stream.separation.numerics.arrays import IndexRows, Indices, Records, Span
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.workspace import Workspace
 
@@ -60,7 +60,7 @@ def admit(
 
 @allocating
 def _by_rank(plan: Plan, tracks: Tracks, slots: Indices) -> Indices:
-    """The sure tracks, strongest first. A mode gives way only to a clearly stronger one, or two would take turns."""
+    """The sure tracks, strongest first. A mode is favoured, or two would take turns at the cap."""
     ranked, levels, count = np.empty(len(slots), np.int64), np.empty(len(slots)), 0
     for slot in slots:
         if is_sure(plan, tracks, slot):
@@ -76,7 +76,7 @@ def _by_rank(plan: Plan, tracks: Tracks, slots: Indices) -> Indices:
 def _runs(
     plan: Plan, tracks: Tracks, slots: Indices, seam: float, until: float, most: int
 ) -> tuple[list[Run], float]:
-    """The runs that may be delivered from the seam on, and the last time before `until` at which one may not."""
+    """The runs that may be delivered from the seam on, and the last time at which the cap refused one."""
     ranked, runs, capped = _by_rank(plan, tracks, slots), [(0, 0.0, 0.0) for _ in range(0)], 0.0
     waiting = 0  # modes that have yet to be given the one sample that they need to end on
     for slot in ranked:
@@ -96,8 +96,8 @@ def _runs(
                 continue
             if inside and seam < begin < until and not _is_trend(plan, nodes):
                 capped = max(capped, end)
-            if named or (begin > seam and _is_mode(plan, nodes, first, i)):
-                runs.append((slot, seam if named else max(nodes[first].time, seam), begin))
+            if named or (begin > seam and i > first and _is_mode(plan, nodes, first, i)):
+                runs.append((slot, seam if named else max(nodes[first].time, seam), max(begin, seam + 1e-3)))
             first, named = i + 1, False
     return runs, capped
 
@@ -126,9 +126,46 @@ def _is_mode(plan: Plan, nodes: Records, first: int, last: int) -> bool:
         evidence += nodes[i].evidence - P.FREEDOM * nodes[i].freedom
         widths += length_at(nodes, i) / nodes[i].width
     whole = first == 0 and last == len(nodes) - 1
-    return (whole or (evidence > price_of_a_track(plan) and widths > P.FEWEST_WIDTHS)) and not _is_trend(
+    return (whole or (evidence > price_of_a_track(plan) and 2 * widths > P.FEWEST_WIDTHS)) and not _is_trend(
         plan, nodes
     )
+
+
+def safe_scale(space: Workspace, stretches: list[Stretch], until: int) -> float:
+    """The factor, 1 at most, at which stretches add no energy to the signal that they are taken from.
+
+    Two tracks may cancel each other, and one of them be left out.
+    """
+    if len(stretches) in (0, len(used := space.used())):
+        return 1.0
+    runs = np.array([(each.slot, each.start, each.stop) for each in stretches])
+    return _safe_scale(space.plan, space.tracks, used, runs, space.residual, space.delivered, float(until))
+
+
+@entry
+def _safe_scale(
+    plan: Plan, tracks: Tracks, slots: Indices, runs: IndexRows, residual: Span, start: float, stop: float
+) -> float:
+    low, high = bounds(residual, start, stop)
+    first, present = residual.first + low, residual.present[low:high]
+    signal = Span(first, residual.real[low:high].copy(), residual.imag[low:high].copy(), present)
+    modes = Span(first, np.zeros_like(present), np.zeros_like(present), present)
+    for slot in slots:
+        add_track(nodes_of(tracks, slot), 1.0, plan.real, signal, start, stop)
+    for run in runs:
+        add_track(
+            nodes_of(tracks, run[0]),
+            1.0,
+            plan.real,
+            modes,
+            run[1] / plan.decimation,
+            run[2] / plan.decimation,
+        )
+    shared = energy = 1e-300
+    for i in range(high - low):
+        x, y = np.float64(modes.real[i]), np.float64(modes.imag[i])
+        shared, energy = shared + x * signal.real[i] + y * signal.imag[i], energy + x * x + y * y
+    return min(max(2 * shared / energy, 0.0), 1.0)
 
 
 @entry

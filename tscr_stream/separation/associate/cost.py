@@ -34,7 +34,7 @@ def margin(plan: Plan, node: Record, length: float, named: bool) -> float:
 def account(
     plan: Plan, tracks: Tracks, slots: Indices, residual: Span, start: float, stop: float
 ) -> tuple[float, float, float, float]:
-    """The terms of the cost between two times: the noise, the models' error, the energy left, and the prices."""
+    """The cost's terms between two times: noise, the models' error, the energy left, and the prices."""
     noise, error, price = math.inf, 0.0, 0.0
     for slot in slots:
         track, nodes = tracks.rows[slot], nodes_of(tracks, slot)

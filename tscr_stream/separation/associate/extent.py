@@ -93,14 +93,18 @@ def forget(plan: Plan, tracks: Tracks, slots: Indices, oldest: float, delivered:
         track.first, track.count, track.room = track.first + old, track.count - old, track.room - old
         if not track.live:
             cut(tracks, slot, -math.inf, max(track.heard, delivered + SHORTEST) if named else track.heard)
-        # Past this point, nothing can join a lost track that would prove it.
-        if (
-            track.count
-            and not track.live
-            and nodes_of(tracks, slot)[0].time < delivered <= nodes_of(tracks, slot)[-1].time + plan.lag
-        ):
-            if not is_sure(plan, tracks, slot):
-                release(track)
+        # Once its start is past delivering, nothing can join a lost track that would prove it.
+        late = track.count and not track.live and nodes_of(tracks, slot)[0].time < delivered
+        if late and not is_sure(plan, tracks, slot):
+            release(track)
+
+
+@entry
+def end_the_silent(tracks: Tracks, slots: Indices) -> None:
+    """At the end of a run: a track that is coasting there has ended, as nothing more can be heard of it."""
+    for slot in slots:
+        track = tracks.rows[slot]
+        track.live &= abs(nodes_of(tracks, slot)[-1].gain) > 2 * P.FADED * track.strength
 
 
 @entry

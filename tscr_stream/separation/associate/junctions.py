@@ -182,6 +182,9 @@ def _leg(nodes: Records, noise: float, edge: float, direction: int, scale: float
         or not nodes[0].time - 1 <= edge <= nodes[-1].time + 1
     ):
         return Leg(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -math.inf)
+    # The ridge is disturbed beside the junction too, and a long leg can afford to start further off.
+    edge += direction * P.GUARD * min(reach * scale, room)
+    index = locate(nodes, edge)
     mass = t1 = t2 = w0 = w1 = level = squares = length = width = wobble = 0.0
     origin, count = nodes[index].omega, 0
     while 0 <= index < len(nodes):

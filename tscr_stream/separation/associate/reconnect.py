@@ -27,7 +27,9 @@ def reconnect(space: Workspace, due: float) -> None:
     while queue and budget:
         queue.sort()
         junction = queue.pop()
-        if not len(new := _try(space, junction)):
+        # With no allowance left, only what is likely and cannot wait is tried.
+        urgent = junction.relief > 0 and junction.met < due and space.rows["id"][junction.head] != UNNAMED
+        if not (space.allowance > 0 or urgent) or not len(new := _try(space, junction)):
             continue
         queue = [each for each in queue if not {junction.head, junction.tail} & {each.head, each.tail}]
         queue += [each for each in junctions(new) if not _same(each, junction, new)]
@@ -63,7 +65,7 @@ def _try(space: Workspace, junction: Junction) -> Indices:
 
 def _width_at(space: Workspace, slot: int, time: float) -> float:
     nodes = space.nodes(slot)
-    return float(nodes["width"][min(nodes["time"].searchsorted(time), len(nodes) - 1)])
+    return float(nodes["width"][min(int(nodes["time"].searchsorted(time)), len(nodes) - 1)])
 
 
 def _exchanged(space: Workspace, junction: Junction) -> Indices:

@@ -55,7 +55,7 @@ def regroup(space: Workspace, newborn: Indices) -> None:
                 start if start > space.delivered else -math.inf,
                 stop if stop < space.frontier else math.inf,
             )
-            # A track far wider than the rest is no part of their windows' puzzle, and they would blur its own.
+            # Tracks of very different widths would disturb each other's windows.
             widths = {slot: float(space.nodes(slot)["width"].mean()) for slot in group}
             for part in _by_scale(widths):
                 _sweep_both_ways(space, part, *span)
@@ -215,9 +215,9 @@ def _lines_under(tracks: Tracks, slot: int, seeds: Seeds) -> Indices:
     for k in range(min(count, 200)):
         leader, found, level, own = seeds[under[k]], 0, 0.0, 0.0
         for i in under[k:count]:
-            if seeds[i].time == leader.time and seeds[i].width == leader.width and found < _MOST_LINES:
-                if seeds[i].quality > P.COMPANION * leader.quality:
-                    lines[found], found, level = i, found + 1, level + seeds[i].amplitude ** 2
+            same_frame = seeds[i].time == leader.time and seeds[i].width == leader.width
+            if same_frame and found < _MOST_LINES and seeds[i].quality > P.COMPANION * leader.quality:
+                lines[found], found, level = i, found + 1, level + seeds[i].amplitude ** 2
         near_nodes = nodes[
             locate(nodes, leader.time - 2 * leader.width) : locate(nodes, leader.time + 2 * leader.width) + 2
         ]

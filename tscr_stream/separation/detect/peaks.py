@@ -28,10 +28,7 @@ STILL = len(CHIRPS) // 2
 _MOST_SEEDS = 96  # in one frame
 
 SEED = np.dtype(
-    [
-        (name, "f8")
-        for name in ("time", "width", "omega", "chirp", "amplitude", "noise", "background", "quality")
-    ]
+    [(name, "f8") for name in ("time", "width", "omega", "chirp", "amplitude", "noise", "quality")]
 )
 Seeds = Annotated[Records, SEED, 1]
 
@@ -127,7 +124,7 @@ def find_peaks(
                         )
                         seed.chirp = CHIRPS[c] / grid.width**2
                         seed.amplitude = math.sqrt(plane[c, i] * quietest * noise_gain) / mass
-                        seed.noise, seed.background = floor[f, i // BLOCK] * quietest, 0.0
+                        seed.noise = floor[f, i // BLOCK] * quietest
                     found += 1
         total += min(found, len(seeds))
     return every[:total].copy()

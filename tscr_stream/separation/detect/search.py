@@ -9,8 +9,9 @@ from tscr_stream._entries import entry
 from tscr_stream.operator.bank import ChirpBank
 from tscr_stream.separation import parameters as P
 from tscr_stream.separation.detect.floor import BLOCK, LOG_BIAS, make_memory
-from tscr_stream.separation.detect.peaks import CHIRPS, SEED, STILL, Grid, Seeds, find_peaks, screen
-from tscr_stream.separation.model.tracks import OMEGA, Tracks
+from tscr_stream.separation.detect.peaks import CHIRPS, SEED, STILL, Grid, find_peaks, screen
+from tscr_stream.separation.model.curves import power
+from tscr_stream.separation.model.tracks import OMEGA, UNNAMED, Tracks, nodes_of
 from tscr_stream.separation.numerics.arrays import (
     DoubleRows,
     Doubles,
@@ -46,12 +47,7 @@ class Search:
 
     def seeds(self, residual: Span, quietest: float) -> Records:
         """The peaks that clear the noise floor, which is `quietest` at least, and are new in this pass."""
-        found = []
-        for index, rung in enumerate(self.rungs):
-            for part in rung.seeds(residual, quietest):
-                if len(part) and index:
-                    self.rungs[max(index - 2, 0)].set_background(part)
-                found += [part][: len(part)]
+        found = [part for rung in self.rungs for part in rung.seeds(residual, quietest) if len(part)]
         if not found:
             return _NO_SEEDS
         seeds = np.concatenate(found, dtype=SEED)
@@ -62,6 +58,11 @@ class Search:
         fresh = [index for index, key in enumerate(keys) if key not in self._tried]
         self._tried.update(keys)
         return seeds.take(fresh)
+
+    def tell_background(self, tracks: Tracks) -> None:
+        """Give each new track the floor that a far wider window has just seen under it, with it taken out."""
+        for index, rung in enumerate(self.rungs[:-1]):
+            rung.tell_background(tracks, rung.grid.width / P.LADDER ** (1.5 if index else 0.5))
 
     def tell_floor(self, tracks: Tracks) -> None:
         """Give each track the steady noise that the widest window has seen about its frequency."""
@@ -108,6 +109,8 @@ class Rung:
     def advance(self, delivered: int, frontier: int, final: bool) -> None:
         """Choose the frames that have not been searched."""
         first = max(self._next, delivered)
+        if self._effort == 1 and not delivered:  # faint modes were missed while there was less to go on
+            first = round(0.5 * self.grid.width)
         last = frontier - round((0.5 if final else _NEWEST) * self.grid.width)
         self._centres, self._earlier_floor = np.arange(first, last + 1, self._hop), self.floor
         self._starting = not delivered
@@ -147,10 +150,10 @@ class Rung:
             self._floors = self._centres, np.concatenate(floors, dtype=float) * quietest
         return found
 
-    def set_background(self, seeds: Seeds) -> None:
-        """Give the seeds of a shorter window the floor that this one resolves under them."""
+    def tell_background(self, tracks: Tracks, widest: float) -> None:
+        """Give the new tracks of up to some width the floor that the latest frames show under them."""
         if len(self._floors[0]):
-            _set_background(self.grid, *self._floors, seeds)
+            _set_background(self.grid, *self._floors, tracks, widest)
 
     def rewind(self, by: int) -> None:
         """Take some samples off the time."""
@@ -158,12 +161,20 @@ class Rung:
 
 
 @entry
-def _set_background(grid: Grid, centres: Indices, floors: DoubleRows, seeds: Seeds) -> None:
+def _set_background(grid: Grid, centres: Indices, floors: DoubleRows, tracks: Tracks, widest: float) -> None:
     hop = (centres[-1] - centres[0] + 1) / max(len(centres) - 1, 1)
-    for seed in seeds:
-        floor = floors[min(max(round((seed.time - centres[0]) / hop), 0), len(centres) - 1)]
-        block = (seed.omega * grid.size / math.tau - grid.first) / BLOCK
-        seed.background = floor[min(max(int(block), 0), len(floor) - 1)]
+    for slot, track in enumerate(tracks.rows):
+        total, level = 0.0, 0.0
+        for node in nodes_of(tracks, slot)[: track.count if track.id == UNNAMED else 0]:
+            if node.width < widest and centres[0] - grid.width < node.time < centres[-1] + grid.width:
+                floor = floors[min(max(round((node.time - centres[0]) / hop), 0), len(centres) - 1)]
+                block = (node.omega * grid.size / math.tau - grid.first) / BLOCK
+                total, level = (
+                    total + floor[min(max(int(block), 0), len(floor) - 1)],
+                    level + power(node.gain),
+                )
+        if level > track.strength**2 * track.count / 3:
+            track.background = total / level
 
 
 @entry

@@ -1,4 +1,4 @@
-"""After each hop: adapts a track's width and drifts to how well its atom fitted, and notices if it has gone."""
+"""After each hop: adapts a track's width and drifts to the fit, and notices if the mode has gone."""
 
 import math
 
@@ -65,7 +65,7 @@ def _note_corrections(
 @lean
 def _adapt_width(plan: Plan, track: Record, pace: float) -> None:
     """The twist's square grows as the eighth power of the width."""
-    # Echoes and neighbours bend the phase as much as the amplitude, and a shorter window would only follow them.
+    # Echoes and neighbours bend phase and amplitude alike, and a shorter window would only follow them.
     load = track.peak_twist / (P.TWIST**2 * (1 + max(track.drift[OF_AMPLITUDE], 0.0) / P.SWAY))
     change = max(load ** (-pace / 7), 0.75) if load > 1 else 1 + P.GROWTH * pace * (1 - load)
     width, frequency = track.width * change, abs(track.state[OMEGA] - plan.zero) + 1e-12

@@ -47,7 +47,7 @@ def start_from(
 ) -> tuple[int, Indices]:
     """Start tracks from the next seed that still stands and up to `most` of its frame.
 
-    With `crowd`, stronger tracks there count towards that. Returns the index of the seed after it, and the slots.
+    With `crowd`, the tracks already there count too. Returns the next seed's index, and the slots.
     """
     rows = np.zeros(most, TRACK)
     first, count = _next_frame(space.plan, space.tracks, seeds, first, space.residual, space.fit, rows, crowd)
@@ -80,7 +80,7 @@ def _follow_both_ways(space: Workspace, slots: Indices, born: float) -> None:
 
 @entry
 def turn_forwards(tracks: Tracks, slots: Indices, rows: Rows, oldest: float) -> None:
-    """Cut tracks that were followed backwards to `oldest` a width before their onsets, and give them back these rows."""
+    """Cut tracks that were followed backwards a width before their onsets, and give them back these rows."""
     for k, slot in enumerate(slots):
         track = tracks.rows[slot]
         whole, standing = track.live and track.heard < oldest + 3 * track.width, track.standing
@@ -93,7 +93,7 @@ def turn_forwards(tracks: Tracks, slots: Indices, rows: Rows, oldest: float) -> 
 
 @entry
 def _drop_lost(tracks: Tracks, slots: Indices, delivered: float) -> int:
-    """Cut tracks a width after they were last heard. Free those lost at once, move the rest up, and count them."""
+    """Cut tracks a width after they were last heard, free those lost at once, and count the rest."""
     count = 0
     for slot in slots:
         track = tracks.rows[slot]
@@ -234,12 +234,7 @@ def _next_frame(
             subtract_atom(window, atom, plan.real, fit.waves[0], fit.base)
             for state in range(STATES):
                 track.state[state] = atom[state] / unit(state, seed.width)
-            track.id, track.noise, track.floor, track.background = (
-                UNNAMED,
-                seed.noise,
-                seed.noise,
-                seed.background / seed.amplitude**2,
-            )
+            track.id, track.noise, track.floor = UNNAMED, seed.noise, seed.noise
             track.leakage = P.LEAST_LEAKAGE
             set_out(track, seed.time, seed.width, 1.0)
         if count:

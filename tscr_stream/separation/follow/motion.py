@@ -69,7 +69,7 @@ def loosen(covariance: DoubleRows, first: int, track: Record, time: float, width
 
 @lean
 def set_out(track: Record, time: float, width: float, doubt: float) -> None:
-    """Ready a track to be followed from its `state`, which is known to `doubt` radians in each of its terms."""
+    """Ready a track to be followed from its `state`, each term of which is known to `doubt` radians."""
     track.live, track.fitted, track.group, track.rank = True, False, 0, 0
     track.time = track.heard = time
     track.width, track.level, track.misfit = width, track.state[AMPLITUDE] ** 2, track.noise

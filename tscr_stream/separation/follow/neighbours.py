@@ -90,7 +90,7 @@ def gather(
 def lose_a_twin(
     tracks: Tracks, slots: Indices, members: Indices, atoms: DoubleRows, time: float, width: float
 ) -> bool:
-    """Stop following a member that has shared a senior's ridge for longer than it has earned, if there is one.
+    """Stop following a member that has shared a senior's ridge for longer than it has earned.
 
     Modes that cross slowly share a ridge too, so a track earns that time by standing alone.
     """

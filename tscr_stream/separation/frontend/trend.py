@@ -62,8 +62,10 @@ def _bump_mean(
     """The mean of the samples that are present under a bump, their mean time, and their weight."""
     low, high = max(0, math.ceil(centre - reach)), math.ceil(centre + reach)
     part, weights = samples[low:high], present[low:high]
-    total, lag, mass, scale, offset = 0.0, 0.0, 1e-6 * reach, 1 / reach, low - centre
+    total, lag, mass, scale, offset = 0.0, 0.0, 0.0, 1 / reach, low - centre
     for i in range(len(part)):
         weight = (1 - ((i + offset) * scale) ** 2) ** 3 * weights[i]
         total, lag, mass = total + weight * (part[i] - level), lag + weight * (i + offset), mass + weight
-    return total / (mass - 1e-6 * reach + 1e-300), centre + lag / mass, mass * scale
+    if not mass:  # the spline still needs holding in a hole
+        return 0.0, centre, 1e-6
+    return total / mass, centre + lag / mass, mass * scale

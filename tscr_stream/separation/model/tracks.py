@@ -46,7 +46,7 @@ TRACK = np.dtype(
         ("room", "i8"),
         # The search's.
         ("floor", "f8"),  # the noise that it sees about the track's frequency
-        ("background", "f8"),  # and that a far wider window saw under its seed, over the seed's power
+        ("background", "f8"),  # and that a far wider window sees under it, over its power
         # The follower's.
         ("live", "?"),  # whether it is still followed
         ("time", "f8"),

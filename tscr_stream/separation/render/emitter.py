@@ -43,10 +43,12 @@ class Emitter:
         """Take some working samples off the time."""
         self.origin += by * self._plan.decimation
 
-    def emit(self, tracks: Tracks, stretches: list[Stretch], limit: int) -> list[Mode]:
+    def emit(self, tracks: Tracks, stretches: list[Stretch], limit: int, scale: float) -> list[Mode]:
         """The pieces of one delivery, which runs up to `limit` input samples after time 0."""
         edges = np.concatenate(self._holes) if self._holes else None
         pieces = [self._piece(tracks, stretch, edges) for stretch in stretches]
+        for piece in pieces if scale < 1 else ():
+            piece.samples[:] *= scale
         if edges is not None:
             edges = edges[edges.searchsorted(self.origin + limit) // 2 * 2 :]
             self._holes = [edges] if len(edges) else []

@@ -33,7 +33,7 @@ def _left_near(samples: Records, index: int) -> float:
 
 @lean
 def _unsteadiness(nodes: Records) -> float:
-    """From 0 to 1, how like noise's a track's amplitude could be: by its swings, or as it is too short to tell."""
+    """From 0 to 1, how like noise a track's amplitude swings. A short track is taken to."""
     swings, lag = 0.0, min(6, len(nodes) - 1)  # three widths
     for j in range(lag, len(nodes)):
         now, before = abs(nodes[j].gain), abs(nodes[j - lag].gain)

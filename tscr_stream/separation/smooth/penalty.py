@@ -97,7 +97,7 @@ def factorise(curve: Curve, kind: int, scale: float, smoothing: float) -> float:
 @lean
 def derivative(curve: Curve, kind: int, values: Doubles | Complexes, row: int) -> complex:
     """One row of the stencils, applied to values at the nodes."""
-    total = 0 * values[row]
+    total: complex = 0 * values[row]
     for j in range(1, ORDERS[kind] + 1):
         total += curve.stencil[row, j] * (values[row + j] - values[row])
     return total
@@ -134,7 +134,7 @@ def _deviance(
 def choose_smoothing(
     curve: Curve, kind: int, target: Doubles, scale: float, variance: float, usual: float, change: Doubles
 ) -> float:
-    """The most likely log smoothing time, found by walking downhill from the `usual` one, if that is not 0."""
+    """The most likely log smoothing time, by a walk downhill from the `usual` one if that is not 0."""
     lowest, highest, stride = math.inf, 0.0, _STRIDE[kind]
     for i in range(len(target) - ORDERS[kind]):
         lowest = min(lowest, curve.slackest[i] * curve.spacing[i])

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from tscr_stream._entries import entry
-from tscr_stream._jit import allocating, lean
+from tscr_stream._jit import allocating, lean, view
 from tscr_stream.separation.model.curves import add_track, locate, power
 from tscr_stream.separation.model.tracks import Tracks, nodes_of
 from tscr_stream.separation.numerics.arrays import Complexes, Doubles, Indices, Record, Records, Span
@@ -72,7 +72,7 @@ def _lay_out(tracks: Tracks, slots: Indices, start: float, stop: float, oldest: 
         if last - first < 2 or nodes[-1].time <= start or nodes[0].time >= stop:
             continue
         layout.slot, layout.node, layout.count = slot, first, last + 1 - first
-        layout.start, layout.stop = start if nodes[0].time < start else -math.inf, math.inf
+        layout.start = start if nodes[0].time < start else -math.inf
         layout.stop = stop if nodes[-1].time > stop else math.inf
         layout.spacing = (nodes[last].time - nodes[first].time) / (last - first)
         layout.lowest, layout.highest = math.inf, -math.inf
@@ -92,46 +92,52 @@ def _refine_group(plan: Plan, tracks: Tracks, layouts: Records, residual: Span, 
     size, least_noise = 0, math.inf
     for layout in layouts:
         layout.row, size = size, size + layout.count
-    samples, gain, phase = np.zeros(size, SAMPLE), make_curve(size), make_curve(size)
-    pull, values, scratch = make_change(size), make_change(size), np.empty(size)
+    samples: Records = np.zeros(size, SAMPLE)
+    gain, phase, pull, values = make_curve(size), make_curve(size), make_change(size), make_change(size)
     for layout in layouts:
-        track, own = tracks.rows[layout.slot], samples[layout.row : layout.row + layout.count]
-        _observe(plan, track, run_of(tracks, layout), layout, residual, own, quietest, scratch)
+        track, nodes, rows = tracks.rows[layout.slot], run_of(tracks, layout), _rows(layout)
+        _observe(plan, track, nodes, layout, residual, samples[rows], quietest, pull.phase)
         least_noise = min(least_noise, track.noise)
     links = np.empty(find_links(tracks, layouts, samples, np.empty(0, LINK)), LINK)
     find_links(tracks, layouts, samples, links)
     for layout in layouts:
-        rows, track, nodes = (
-            slice(layout.row, layout.row + layout.count),
-            tracks.rows[layout.slot],
-            run_of(tracks, layout),
-        )
+        track, nodes, rows = tracks.rows[layout.slot], run_of(tracks, layout), _rows(layout)
         curves = part(gain, layout.row, layout.count), part(phase, layout.row, layout.count)
-        own = Change(values.gain[rows], values.phase[rows])
-        _pose(track, nodes, samples[rows], curves, own, Change(pull.gain[rows], pull.phase[rows]))
+        _pose(track, nodes, samples[rows], curves, _within(values, rows), _within(pull, rows))
     change = solve_jointly(samples, links, gain, phase, pull, 0.01 * least_noise)
     moved, heard = np.empty(size, np.complex128), np.empty(size, np.complex128)
     respond(samples, links, change, moved, heard)
-    inverses = np.zeros((size, BAND)), np.zeros((size, BAND))
-    invert_band(gain.factor, inverses[OF_GAIN])
-    invert_band(phase.factor, inverses[OF_PHASE])
     for i, sample in enumerate(samples):
         sample.rest = (sample.rest - moved[i] - heard[i] * (1 / sample.weight)) * sample.rotation.conjugate()
         _take_step(sample, change, values, i, 2 * math.sqrt(quietest / DYNAMIC_RANGE))
+    gain_covariance, phase_covariance = np.zeros((size, BAND)), np.zeros((size, BAND))
+    invert_band(gain.factor, gain_covariance)
+    invert_band(phase.factor, phase_covariance)
     for layout in layouts:
-        rows, track, nodes = (
-            slice(layout.row, layout.row + layout.count),
-            tracks.rows[layout.slot],
-            run_of(tracks, layout),
-        )
-        own = Change(values.gain[rows], values.phase[rows])
+        track, nodes, rows = tracks.rows[layout.slot], run_of(tracks, layout), _rows(layout)
         add_track(nodes, 1.0, plan.real, residual, layout.start, layout.stop)
-        _rewrite(nodes_of(tracks, layout.slot)[layout.node :], samples[rows], own)
+        _rewrite(nodes_of(tracks, layout.slot)[layout.node :], samples[rows], _within(values, rows))
         add_track(nodes, -1.0, plan.real, residual, layout.start, layout.stop)
-        curves = part(gain, layout.row, layout.count), part(phase, layout.row, layout.count)
-        if not (samples[layout.row].pinned or samples[layout.row + layout.count - 1].pinned):
+        if _is_whole(samples[rows]):
             measure_leakage(track, nodes)
-        set_figures(track, nodes, samples[rows], curves, inverses[OF_GAIN][rows], inverses[OF_PHASE][rows])
+        curves = part(gain, layout.row, layout.count), part(phase, layout.row, layout.count)
+        set_figures(track, nodes, samples[rows], curves, gain_covariance[rows], phase_covariance[rows])
+
+
+@view
+def _rows(layout: Record) -> slice:
+    return slice(layout.row, layout.row + layout.count)
+
+
+@view
+def _within(change: Change, rows: slice) -> Change:
+    return Change(change.gain[rows], change.phase[rows])
+
+
+@lean
+def _is_whole(samples: Records) -> bool:
+    """Whether a run is all that is held of its track. Only then are the track's own figures renewed."""
+    return not (samples[0].pinned or samples[-1].pinned)
 
 
 @lean
@@ -152,7 +158,7 @@ def _observe(
         sample.pinned = before.time < layout.start or after.time > layout.stop
     measured = weigh(nodes, samples, quietest, scratch)
     transfer_rotation(nodes, samples)
-    if not (samples[0].pinned or samples[-1].pinned):
+    if _is_whole(samples):
         # The search's floor rests on far more samples, so it leads wherever it tells the same story.
         agrees = 0.25 < measured / (track.floor + 1e-300) < 2.5
         trust = len(samples) / (len(samples) + (100 if agrees else 6))
@@ -171,7 +177,7 @@ def _pose(
     for sample in samples:
         level, length = level + power(sample.gain) * sample.length, length + sample.length
     level = (level + _DAMPING * track.noise * len(samples)) / length
-    if not (samples[0].pinned or samples[-1].pinned):
+    if _is_whole(samples):
         _choose(track, nodes, samples, curves, level, values.phase, pull.phase)
     for j, sample in enumerate(samples):
         rest, firm = sample.weight * sample.rest * sample.rotation.conjugate(), _RIGID * sample.pinned
@@ -203,11 +209,10 @@ def _choose(
         for j, sample in enumerate(samples):
             amplitude, old = abs(sample.gain) + 1e-150, nodes[j].gain
             rest = sample.rest * old.conjugate() * (1 / amplitude)
-            weight = sample.weight
             if kind == OF_GAIN:
-                curve.weight[j], target[j] = weight, amplitude + rest.real
+                curve.weight[j], target[j] = sample.weight, amplitude + rest.real
             else:
-                curve.weight[j] = weight * amplitude**2 + _DAMPING * track.noise
+                curve.weight[j] = sample.weight * amplitude**2 + _DAMPING * track.noise
                 target[j] = nodes[j].phase + sample.turn + min(max(rest.imag / amplitude, -1.5), 1.5)
         scale, usual = 1.0 if kind == OF_GAIN else level, track.smoothing[kind]
         track.smoothing[kind] = choose_smoothing(curve, kind, target, scale, track.noise / 2, usual, scratch)
@@ -244,7 +249,8 @@ def _rewrite(nodes: Records, samples: Records, values: Change) -> None:
 def _slope(nodes: Records, values: Doubles | Complexes, at: int) -> complex:
     """The derivative at a node of the polynomial through the five nearest."""
     first = max(min(at - 2, len(values) - 5), 0)
-    last, total = min(first + 5, len(values)), 0 * values[at]
+    last = min(first + 5, len(values))
+    total: complex = 0 * values[at]
     for j in range(first, last):
         if j != at:
             top, bottom = 1.0, nodes[j].time - nodes[at].time
