@@ -27,7 +27,12 @@ def main() -> None:
     try:
         from benchmarks.paper.pictures import draw_all
 
-        for name, measure in (("without noise", tables.without_noise), ("table 1", tables.table_1)):
+        measures = {
+            "without noise": tables.without_noise,
+            "table 1": tables.table_1,
+            "running": tables.left_running,
+        }
+        for name, measure in measures.items():
             table = measure(options.only, tables.read(page, name))
             page = tables.write(page, name, table)
             print(tables.render(table), flush=True)

@@ -49,9 +49,9 @@ def two_chirps() -> Example:
     return Example(t, np.pi * (2 * first + slope * t) * t, first + slope * t, slope + 0 * t)
 
 
-def micro_doppler() -> Example:
-    """Example 2."""
-    t = np.arange(256) / RATE
+def micro_doppler(seconds: int = 1) -> Example:
+    """Example 2, which in the paper lasts a second."""
+    t = np.arange(seconds * RATE) / RATE
     swing = np.array([[-25], [0], [25]])
     return Example(
         t,

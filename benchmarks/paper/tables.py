@@ -50,6 +50,21 @@ def table_1(methods: Iterable[str], kept: Table, records: int = RECORDS) -> Tabl
     return _table(labels, kept | measured)
 
 
+def left_running(methods: Iterable[str], kept: Table, records: int = RECORDS) -> Table:
+    """Example 2 for eight seconds, so that the default method delivers it as it goes."""
+    if "default" not in methods:
+        return kept
+    example, separate, rows = micro_doppler(8), METHODS["default"][1], []
+    for snr, published in PUBLISHED.items():
+        signals = (example.noisy(snr, seed) for seed in range(records))
+        found = np.array([errors(example, separate(example, signal)(signal)) for signal in signals])
+        medians, beaten = np.median(found, axis=0), np.all(found <= published, axis=1)
+        cells = f"{np.sum(medians <= published)} of 6", f"{beaten.sum()} of {records}"
+        rows.append([f"{snr} dB", *_cells(medians[3:]), *cells])
+    titles = ["SNR", *_names(3)[3:], "Medians under the published", "Records under in all six"]
+    return {title: list(column) for title, *column in zip(titles, *rows, strict=True)}
+
+
 def render(table: Table) -> str:
     rows = [list(table), ["---"] * len(table), *zip(*table.values(), strict=True)]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)

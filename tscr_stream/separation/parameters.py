@@ -16,14 +16,14 @@ BURST_FLOOR = 0.4  # log of the power by which a frame must exceed that mean to 
 FLOOR_BIAS = 0.05  # log of the share by which modes not yet found raise the floor
 SEED_MARGIN = 6.0  # nats over the log of the cells, at most: a large search cannot afford false seeds
 NARROW_MARGIN = 4.0  # nats more in the shorter windows, which are not there to find faint modes
-FAINT_MARGIN = 3.5  # nats less in the widest window, where the beam search can sort out what that lets in
+FAINT_MARGIN = 3.7  # nats less in the widest window, where the beam search can sort out what that lets in
 LOUD_BIN = 0.8  # of the threshold: a frame with such a bin at zero chirp rate is searched at the others
 LOUD_BLOCK = 4.5  # times the floor: and so is one with such a block, over which a fast chirp is spread
 
 # Births
 CLEAN = 1.8  # a seed's energy over its misfit, at least: a click or a burst of noise has less
 SEED_SNR = 100.0  # energy over noise and misfit, past which a seed is no better for being clearer
-SEED_WIDTH = 0.15  # power of the width in a seed's rank: low, or a warble would start as its sidebands
+SEED_WIDTH = 0.2  # power of the width in a seed's rank: low, or a warble would start as its sidebands
 COMPANION = 0.1  # of the best seed's rank: others of its frame down to this are followed with it
 EXPLAINED = 0.7  # the share of a peak that must be left for it to stand, or that lines must hold to be it
 OVER_LEAKAGE = 50.0  # times a track's leakage, which a seed beside it must exceed
@@ -57,7 +57,7 @@ FAINT = 12.0  # nats per width, below which the follower's single hypothesis sli
 BEAM_BUDGET = 9000.0  # over the cells in a latency, gives the traces in a round: false seeds grow with cells
 MOST_TRACES = 9.0  # in a round: three for each of three tracks
 BEAM_DISCOUNT = 0.83  # of a peak, which was chosen for its height, and of noise, which holds unfound modes
-BEAM_STEP = 1.0  # variance of the step in the third derivative at a knot, in radians and knots
+BEAM_STEP = 1.3  # variance of the step in the third derivative at a knot, in radians and knots
 
 # Smoother
 SLACKEST_GAIN = 0.52  # widths: the least smoothing time. A freer gain would take up a neighbour
@@ -71,14 +71,14 @@ STEPS = 3  # of the smoother in a trial, and at the end of a run: it has about c
 
 # Cost
 MOST_EVIDENCE = 15.0  # nats per width: a burst of noise can be as loud as it likes, but is never long
-LEFTOVER = 1.8  # weight, as noise, of the excess power that a track leaves: in a band of noise there is much
-BACKGROUND = 6.0  # weight, as noise, of the floor that a wider window sees under an unsteady track
+LEFTOVER = 2.2  # weight, as noise, of the excess power that a track leaves: in a band of noise there is much
+BACKGROUND = 4.0  # weight, as noise, of the floor that a wider window sees under an unsteady track
 UNSTEADY = 0.12  # the relative swing of its power in three widths, from which that counts in full
 FREEDOM = 1.5  # nats for each parameter in a track's evidence; fitting noise earns a third of this
-UPKEEP = 0.35  # nats per width that the ends of a track must earn to be kept
+UPKEEP = 0.42  # nats per width that the ends of a track must earn to be kept
 BIRTH = 7.0  # nats over the log of the cells searched, for a track to become a mode
 FEWEST_WIDTHS = 2.6  # in a mode
-MODEL_ERROR = 3.7  # times a track's leakage in one width: the noise that its own model adds to a trial
+MODEL_ERROR = 4.6  # times a track's leakage in one width: the noise that its own model adds to a trial
 GRACE = 7.0  # nats lent to what is not yet settled: a new track, a last width, a bridge, a beam's path
 MOVE_MARGIN = 0.36  # nats by which a move must lower the cost, so that rounding cannot decide it
 TENURE = 1.5  # times a mode's amplitude, which another must have to take its place at the cap
@@ -90,8 +90,8 @@ FURTHEST = 6.9  # at a track's end, they meet from this far
 SCALES_APART = 4.0  # tracks whose widths differ by more than this factor are followed again apart
 LEAST_LEG = 1.5  # widths of ridge beside a junction, for there to be a leg
 SHORT_LEG = 2.2  # widths to which one line is fitted: it suits a smooth, fast mode
-LONG_LEG = 15.0  # and another, which suits a wavering one. It is also the longest gap that is bridged
-GUARD = 0.4  # of its length, by which a leg starts clear of the junction, where the ridge is disturbed
+LONG_LEG = 13.0  # and another, which suits a wavering one. It is also the longest gap that is bridged
+GUARD = 0.2  # of its length, by which a leg starts clear of the junction, where the ridge is disturbed
 LOUD_LEG = 0.44  # power of its amplitude in a leg's weight: a faint one may be a ghost's
 AGILITY = 2.9  # times the ridge's past bends, which gives the spread of its course
 SPREAD = 0.7  # the least of that spread
@@ -100,7 +100,7 @@ RIDGE_STRAIN = 1.9  # nats for each factor of e in the square of the course's mi
 LEVEL_STRAIN = 1.5  # likewise for the level
 UNLIKE_STRAIN = 0.37  # nats for each factor of e between two legs' wobbles, or their weights
 END_STRAIN = 3.6  # nats for a leg that leads nowhere
-GAP_STRAIN = 0.17  # nats for each width of a gap
+GAP_STRAIN = 0.12  # nats for each width of a gap
 
 # Work
 ROUNDS = 3  # of the search in one pass: taking out strong modes bares weak ones

@@ -15,7 +15,7 @@ from tscr_stream.separation.numerics.phasor import oscillate
 from tscr_stream.separation.plan import Plan
 
 _REACH = 6.0  # widths from an end, within which the mode has its full strength
-_BEYOND = 0.5  # widths past an end at which a step may lie
+_BEYOND = 1.0  # widths past an end at which a step may lie
 
 
 @entry
@@ -40,7 +40,11 @@ def sharpen(plan: Plan, tracks: Tracks, slots: Indices, residual: Span, delivere
             ):
                 continue
             gain, time = _best_step(nodes, anchor, side, plan.real, residual)
-            if gain / track.noise > (1.0 if track.sharp[side] else -1.0) and time > delivered + SHORTEST:
+            time = max(time, delivered)
+            if (
+                gain / track.noise > (1.0 if track.sharp[side] else -1.0)
+                and time >= delivered + side * SHORTEST
+            ):
                 start, stop = (
                     (nodes[anchor - 1].time, math.inf) if side else (-math.inf, nodes[anchor + 1].time)
                 )
