@@ -42,8 +42,10 @@ def test_a_long_latency_on_a_short_file_costs_no_memory(tscr, tmp_path):
     soundfile.write(tmp_path / "tone.wav", 0.5 * np.cos(np.arange(48_000) / 5), 48_000)
     outputs = ("--plot", "run.png", "--out", "run", "--save-input", "--raw", "-")
     script = (
-        "import atexit, resource, sys; from tscr_stream.cli.main import main; "
-        "atexit.register(lambda: print(resource.getrusage(0).ru_maxrss, file=sys.stderr)); main()"
+        "import atexit, sys; from tscr_stream.cli.main import main; "
+        # Not getrusage, whose peak a child inherits from the process that starts it.
+        "peak = lambda: open('/proc/self/status').read().split('VmHWM:')[1].split()[0]; "
+        "atexit.register(lambda: print(peak(), file=sys.stderr)); main()"
     )
     tscr("run", "tone.wav", *OFF)  # compiling takes memory of its own
     done = tscr(script, "run", "tone.wav", "--latency", 250, *OFF, *outputs, program=["-c"])

@@ -99,6 +99,13 @@ def test_a_mode_that_leaves_the_band_ends_there_and_comes_back_as_another():
     assert (first.stop, second.start) == pytest.approx(outside[[0, -1]], abs=400)
 
 
+@pytest.mark.parametrize("silence", [1500, 2400, 3300, 4700])
+def test_noise_that_starts_after_digital_silence_gives_no_modes(silence):
+    rng = np.random.default_rng(silence)
+    scene = compose(rng, [900 + 100 * times(3)], [1], latency=0.3).with_noise(rng, 40)
+    assert len(replace(scene, signal=np.pad(scene.signal, (silence, 0))).separate()) == 1
+
+
 def test_memory_follows_the_samples_held_and_not_the_latency():
     tone, peaks = np.cos(2 * np.pi * 700 * times(1)), []
     for latency in (2, 2, 400):

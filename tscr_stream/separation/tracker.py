@@ -13,9 +13,15 @@ from tscr_stream.mode import Mode
 from tscr_stream.separation import engine
 from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.frontend.samples import Samples
-from tscr_stream.separation.plan import inputs_before_a_pass, make_plan
+from tscr_stream.separation.plan import WIDTHS_PER_LATENCY, inputs_before_a_pass, make_plan
 from tscr_stream.separation.render.emitter import Emitter
-from tscr_stream.separation.request import FEWEST_BAND_CYCLES, FEWEST_LATENCY_SAMPLES, Request
+from tscr_stream.separation.request import (
+    FEWEST_BAND_CYCLES,
+    FEWEST_LATENCY_SAMPLES,
+    Request,
+    longest_default,
+    make_request,
+)
 from tscr_stream.separation.step import Stages
 
 # Times are doubles. By 2^40 samples their rounding would bend every chirp rate, so they are kept below this.
@@ -88,13 +94,22 @@ class Tracker:
 
     def _begin(self) -> Stages:
         self._samples = Samples(self._plan, self._request.iq)
-        self._emitter = Emitter(self._plan, self._request.band, self._origin)
+        self._emitter = Emitter(self._plan, self._request.band, self._origin, self._row_spacing())
         self._stages = Stages(self._plan, self._samples, self._emitter, self._ids)
         if self._early:
             early: NDArray[Any] = np.concatenate(self._early)
             self._add(early)
             self._early.clear()
         return self._stages
+
+    def _row_spacing(self) -> int:
+        """A record's windows can be very long. Its rows of trust are kept as close as a live run's."""
+        request = self._request
+        held = request.latency * request.rate > 1.5 * sum(map(len, self._early)) and self._awaited > 0
+        if not held and request.latency < 0.9 * longest_default(request):
+            return 0
+        live = make_request(request.rate, band=request.band, iq=request.iq).latency
+        return max(round(live * request.rate / WIDTHS_PER_LATENCY), 1)
 
     def _add(self, block: engine.Samples) -> None:
         if (missing := np.isnan(block)).any():

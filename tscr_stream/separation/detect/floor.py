@@ -13,6 +13,7 @@ from tscr_stream.separation.numerics.arrays import Doubles, SingleRows
 
 BLOCK = 16  # bins that share a floor
 LOG_BIAS = 0.5772  # by how much the mean log of an exponential variable falls short of its log mean
+_SWITCHED_ON = 1.0  # a rise in the log power of every block at once
 # A float's bits, read as an integer, are its logarithm to within 0.03.
 _LOG_PER_BIT, _BITS_OF_ONE = math.log(2) / 2**23, 126.943 * 2**23
 
@@ -41,7 +42,12 @@ def estimate_floor(powers: SingleRows, unit: float, memory: Doubles) -> SingleRo
     for f in range(frames):
         # The average runs half its memory ahead, so that it is centred on the frame.
         while absorbed < min(frames, f + P.FLOOR_MEMORY / 2):
-            memory[blocks] = min(memory[blocks] + 1, P.FLOOR_MEMORY)
+            # A mean that remembers digital silence would lie far under the noise that follows it.
+            rise, silent = math.inf, True
+            for b in range(blocks):
+                rise, silent = min(rise, logs[absorbed, b] + unit - memory[b]), silent and memory[b] < unit
+            afresh = rise > _SWITCHED_ON and (silent or memory[blocks] <= 2)
+            memory[blocks] = 1.0 if afresh else min(memory[blocks] + 1, P.FLOOR_MEMORY)
             for b in range(blocks):
                 memory[b] += (logs[absorbed, b] + unit - memory[b]) / memory[blocks]
             absorbed += 1

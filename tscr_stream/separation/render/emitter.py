@@ -18,7 +18,8 @@ class Emitter:
         origin: The sample of the stream that is at time 0. At first it is the run's first.
     """
 
-    def __init__(self, plan: Plan, band: tuple[float, float], origin: int) -> None:
+    def __init__(self, plan: Plan, band: tuple[float, float], origin: int, row_spacing: int) -> None:
+        self._row_spacing = row_spacing  # the most input samples between rows of trust, or 0 for no limit
         self._plan, self.origin, self._start = plan, origin, origin
         # Rounded inwards, so that the band holds in single precision too.
         low, high = np.float32(band[0]), np.float32(band[1])
@@ -59,6 +60,7 @@ class Emitter:
         if first:
             tracks.rows["seam"][slot] = 0
         samples, frequency, chirp_rate, trust = render(self._plan, tracks, slot, start, stop, self.rewound)
+        trust = _filled(trust, stop, self._row_spacing) if self._row_spacing else trust
         trust["index"] += self.origin
         np.minimum(np.maximum(frequency, self._band[0], out=frequency), self._band[1], out=frequency)
         return Mode(
@@ -71,6 +73,16 @@ class Emitter:
             trust=trust if edges is None else _coasting_in_holes(trust, edges, self.origin + stop),
             last=last,
         )
+
+
+def _filled(trust: Records, stop: int, spacing: int) -> Records:
+    """The rows, each repeated so that none stands for more than `spacing` samples."""
+    lengths = np.diff(trust["index"], append=stop)
+    counts = -(-lengths // spacing)
+    rows: Records = trust.repeat(counts)
+    ranks = np.arange(len(rows)) - (counts.cumsum() - counts).repeat(counts)
+    rows["index"] += ranks * lengths.repeat(counts) // counts.repeat(counts)
+    return rows
 
 
 def _coasting_in_holes(trust: Records, edges: Indices, stop: int) -> Records:
