@@ -1,5 +1,6 @@
 """A mode, or one piece of it, as the separator delivers it."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,9 @@ class Mode:
             errors, `coasting` says that the mode has faded and its ridge is predicted, and
             `ambiguous` that it cannot be told from a neighbour. An unknown figure is NaN.
         last: Whether the mode ends with this piece.
+        family: Names the source whose modes are locked in phase, as known when the piece was delivered.
+            It is never reused, and outlives its modes. If it is not given, it is `id`.
+        order: `frequency / order` is the family's fundamental. A lone mode has order 1.
     """
 
     id: int
@@ -45,6 +49,11 @@ class Mode:
     chirp_rate: NDArray[np.float32]
     trust: NDArray[np.void]
     last: bool
+    family: int = -1
+    order: float = 1.0
+
+    def __post_init__(self) -> None:
+        _alone_by_default(self)
 
     @property
     def amplitude(self) -> NDArray[np.float32]:
@@ -72,11 +81,21 @@ class Ridge:
     chirp_rate: NDArray[np.float32]
     trust: NDArray[np.void]
     last: bool
+    family: int = -1
+    order: float = 1.0
+
+    def __post_init__(self) -> None:
+        _alone_by_default(self)
 
     @property
     def amplitude(self) -> NDArray[np.float32]:
         """`A` in the input's units."""
         return np.abs(self.samples)
+
+
+def _alone_by_default(piece: Mode | Ridge) -> None:
+    if piece.family < 0:
+        object.__setattr__(piece, "family", piece.id)
 
 
 def ridge_of(piece: Mode) -> Ridge:
@@ -91,11 +110,16 @@ def ridge_of(piece: Mode) -> Ridge:
         chirp_rate=piece.chirp_rate[at],
         trust=piece.trust,
         last=piece.last,
+        family=piece.family,
+        order=piece.order,
     )
 
 
 def join(pieces: Iterable[Mode]) -> list[Mode]:
-    """Join pieces, given in the order of delivery, into whole modes sorted by id."""
+    """Join pieces, given in the order of delivery, into whole modes sorted by id.
+
+    A mode takes the family that had most of its energy, and the order that had most of that.
+    """
     runs: dict[int, list[Mode]] = {}
     for piece in pieces:
         run = runs.setdefault(piece.id, [])
@@ -107,7 +131,8 @@ def join(pieces: Iterable[Mode]) -> list[Mode]:
         run.append(piece)
     return [
         replace(
-            run[0],
+            _representative(run),
+            start=run[0].start,
             samples=np.concatenate([piece.samples for piece in run]),
             frequency=np.concatenate([piece.frequency for piece in run]),
             chirp_rate=np.concatenate([piece.chirp_rate for piece in run]),
@@ -116,3 +141,14 @@ def join(pieces: Iterable[Mode]) -> list[Mode]:
         )
         for _, run in sorted(runs.items())
     ]
+
+
+def _representative(run: list[Mode]) -> Mode:
+    if len({(piece.family, piece.order) for piece in run}) == 1:
+        return run[0]
+    energies: defaultdict[tuple[int, float | None], float] = defaultdict(float)
+    for piece in run:
+        energy = float(np.square(piece.amplitude, dtype=float).sum())
+        energies[piece.family, None] += energy
+        energies[piece.family, piece.order] += energy
+    return max(run, key=lambda piece: (energies[piece.family, None], energies[piece.family, piece.order]))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from tscr_stream.errors import UserError
 from tscr_stream.runtime.tuner import REACH, TRANSITION
 from tscr_stream.separation.request import (
-    DEFAULT_MODES,
     FEWEST_BAND_CYCLES,
     Request,
     check_memory,
@@ -124,7 +123,7 @@ class TuningPlan:
             band=band,
             iq=self._iq,
             latency=latency,
-            max_modes=settings.max_modes or DEFAULT_MODES,
+            max_modes=settings.max_modes,
             sigma=settings.sigma,
             sensitivity=settings.sensitivity,
             method=settings.method,

@@ -21,7 +21,7 @@ from tscr_stream.operator._plane import REACH, Peak, Plane
 from tscr_stream.operator._windows import gaussian
 from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.engine import Samples
-from tscr_stream.separation.request import Request
+from tscr_stream.separation.request import DEFAULT_MODES, Request
 
 WIDEST = 2**14  # samples: bounds the memory that one plane takes
 
@@ -123,7 +123,9 @@ class DirectEngine:
         dust = _LEAKAGE * np.abs(frame).max() + _ROUNDING * np.abs(self._frame).max(initial=0, where=~missing)
         least = max(self._ease * _SHARE * plane.magnitude.max(), dust)
         threshold = np.maximum(least, _START_SNR * noise)
-        peaks = plane.peaks(threshold, self._request.max_modes + 1)  # one more shows that the cap is met
+        peaks = plane.peaks(
+            threshold, (self._request.max_modes or DEFAULT_MODES) + 1
+        )  # one more shows that the cap is met
         ended = self._link(peaks, expected, np.maximum(least / 2, _CONTINUE_SNR * noise))
         ended += self._start(peaks, threshold)
         self._frame[: -self._hop] = self._frame[self._hop :]
@@ -205,7 +207,7 @@ class DirectEngine:
         for peak in peaks:
             if self._hidden(peak.width) or not self._is_new(peak, least):
                 continue
-            if len(self._ridges) == self._request.max_modes:
+            if len(self._ridges) == (self._request.max_modes or DEFAULT_MODES):
                 self.capped_until = self._time + 1
                 weakest = min(self._ridges, key=lambda ridge: abs(ridge.peaks[-1].value))
                 if weakest.start == self._time or abs(peak.value) < _TAKEOVER * abs(weakest.peaks[-1].value):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tscr_stream._jit import lean
 from tscr_stream.separation import parameters as P
-from tscr_stream.separation.request import Request
+from tscr_stream.separation.request import DEFAULT_MODES, Request
 
 STEPS_PER_LATENCY = 6
 WIDTHS_PER_LATENCY = 10
@@ -74,7 +74,7 @@ def make_plan(request: Request) -> Plan:
         threshold=math.log(cells),
         traces=min(P.BEAM_BUDGET / cells, P.MOST_TRACES),
         caution=10 ** (-request.sensitivity / 10),
-        max_modes=request.max_modes,
+        max_modes=request.max_modes or DEFAULT_MODES,
     )
 
 

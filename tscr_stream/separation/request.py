@@ -36,10 +36,11 @@ class Request:
     band: tuple[float, float]
     iq: bool
     latency: float
-    max_modes: int
+    max_modes: int | None
     sigma: float | None
     sensitivity: float
     method: Method
+    fundamental: tuple[float, float] | None
 
 
 def make_request(
@@ -48,10 +49,11 @@ def make_request(
     band: tuple[float, float] | None = None,
     iq: bool = False,
     latency: float | None = None,
-    max_modes: int = DEFAULT_MODES,
+    max_modes: int | None = None,
     sigma: float | None = None,
     sensitivity: float = 0.0,
     method: Method = "track",
+    fundamental: tuple[float, float] | None = None,
 ) -> Request:
     """Check the settings, raising `ValueError` with the cause and the cure."""
     rate = _checked_rate(rate)
@@ -68,7 +70,7 @@ def make_request(
             f"a latency of {latency:g} s holds over {MOST_LATENCY_SAMPLES:,} samples: "
             f"use at most {MOST_LATENCY_SAMPLES / rate * 0.995:.3g} s"
         )
-    if not isinstance(max_modes, Integral) or not 1 <= max_modes <= MOST_MODES:
+    if max_modes is not None and not (isinstance(max_modes, Integral) and 1 <= max_modes <= MOST_MODES):
         raise ValueError(f"max_modes must be a whole number from 1 to {MOST_MODES}, not {max_modes!r}")
     if not isinstance(sensitivity, Real) or not -20 <= sensitivity <= 20:
         raise ValueError(f"sensitivity must be from -20 to 20 dB, not {sensitivity!r}")
@@ -81,10 +83,11 @@ def make_request(
         band=band,
         iq=bool(iq),
         latency=latency,
-        max_modes=int(max_modes),
+        max_modes=None if max_modes is None else int(max_modes),
         sigma=None if sigma is None else float(sigma),
         sensitivity=float(sensitivity),
         method=method,
+        fundamental=None if fundamental is None else _checked_fundamental(fundamental),
     )
 
 
@@ -105,7 +108,9 @@ def for_record(request: Request, length: float, sharers: int = 1) -> Request:
     latency = min(2 * length / request.rate, longest_default(request))
     while latency > request.latency:
         longer = replace(request, latency=latency)
-        if _fits(_MARGIN * sharers * _bytes(longer, length, min(request.max_modes, _USUAL_MODES))):
+        if _fits(
+            _MARGIN * sharers * _bytes(longer, length, min(request.max_modes or _USUAL_MODES, _USUAL_MODES))
+        ):
             return longer
         latency /= 2
     return request
@@ -172,6 +177,18 @@ def _checked_band(band: tuple[float, float] | None, rate: float, iq: bool) -> tu
         raise ValueError(
             f"a band of {high - low:g} Hz is too narrow for any latency at {rate:g} samples/s: "
             f"make it at least {narrowest * 1.005:.3g} Hz wide"
+        )
+    return low, high
+
+
+def _checked_fundamental(hint: tuple[float, float]) -> tuple[float, float]:
+    try:
+        low, high = map(float, hint)
+    except (TypeError, ValueError):
+        raise ValueError(f"fundamental must be two frequencies in Hz, low then high, not {hint!r}") from None
+    if not 0 <= low < high < math.inf:
+        raise ValueError(
+            f"fundamental must be two frequencies from 0 Hz up, low then high, not {low:g} to {high:g} Hz"
         )
     return low, high
 

@@ -15,7 +15,6 @@ from tscr_stream.mode import Mode, join
 from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.engine import Engine, Samples
 from tscr_stream.separation.request import (
-    DEFAULT_MODES,
     Method,
     Request,
     check_memory,
@@ -45,6 +44,7 @@ class Separator:
         missing: `"bridge"` takes NaN and infinities as missing samples, and `"refuse"` as an error. A
             masked array's masked values are always missing. Modes coast through a short hole and keep
             their ids, and end in a long one.
+        fundamental: The lowest and highest fundamental expected, in Hz. It only settles the octave.
 
     Raises:
         ValueError: If a setting is unusable. If the latency cannot fit in memory, it is a `MemoryError` too.
@@ -57,12 +57,13 @@ class Separator:
         band: tuple[float, float] | None = None,
         iq: bool = False,
         latency: float | None = None,
-        max_modes: int = DEFAULT_MODES,
+        max_modes: int | None = None,
         sigma: float | None = None,
         sensitivity: float = 0.0,
         method: Method = "track",
         residual: bool = False,
         missing: Missing = "refuse",
+        fundamental: tuple[float, float] | None = None,
     ) -> None:
         request = make_request(
             rate,
@@ -73,6 +74,7 @@ class Separator:
             sigma=sigma,
             sensitivity=sensitivity,
             method=method,
+            fundamental=fundamental,
         )
         check_memory(request)
         self._begin(request, residual, missing)
@@ -209,11 +211,12 @@ def separate(
     band: tuple[float, float] | None = None,
     iq: bool | None = None,
     latency: float | None = None,
-    max_modes: int = DEFAULT_MODES,
+    max_modes: int | None = None,
     sigma: float | None = None,
     sensitivity: float = 0.0,
     method: Method = "track",
     missing: Missing = "refuse",
+    fundamental: tuple[float, float] | None = None,
 ) -> list[Mode]:
     """Split a whole signal into whole modes. See `Separator`; a complex signal is taken as IQ.
 
@@ -229,6 +232,7 @@ def separate(
         sigma=sigma,
         sensitivity=sensitivity,
         method=method,
+        fundamental=fundamental,
     )
     length = len(_one_channel(signal))
     request = for_record(request, length) if latency is None else request
