@@ -69,6 +69,7 @@ _output_options = _options(
     _plot_option,
     click.option("--raw", metavar="TARGET", help="Send one mode's samples to -, speaker or an endpoint."),
     click.option("--raw-mode", metavar="ID", help="Which mode that is.  [strongest]"),
+    click.option("--rpm/--no-rpm", default=None, help="Show fundamentals in rpm as well as in Hz."),
     click.option("--gui/--no-gui", default=None, help="Show the window."),
     click.option("--log", metavar="STYLE", help="Notices as text, or as json lines.  [text]"),
     click.option("--metrics", metavar="[HOST:]PORT", help="Serve health to Prometheus there."),
@@ -101,6 +102,7 @@ def demo(**flags: object) -> None:
 @click.argument("source", required=False)
 @click.option("--band", nargs=2, metavar="LOW HIGH", help="The frequencies to search, in Hz.  [all]")
 @click.option("--latency", metavar="SECONDS", help="How long results may lag.  [suits the file or the band]")
+@click.option("--fundamental", nargs=2, metavar="LOW HIGH", help="A hint: where fundamentals lie, in Hz.")
 @_source_options
 @_duration_option
 @click.option("--realtime/--no-realtime", default=None, help="Play a file at its own speed.")

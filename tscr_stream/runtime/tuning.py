@@ -74,7 +74,7 @@ class TuningPlan:
             self.time_scale = min(self.latency, request.latency, record_scale(seconds, self._band))
         width = self._band[1] - self._band[0]
         self._beside = (_CLEARANCE / self.time_scale, _CLEARANCE / self.time_scale + width)
-        self._shifts = settings.sigma is None  # which counts cycles from 0 Hz
+        self._shifts = settings.sigma is None and settings.fundamental is None  # both count from 0 Hz
         most = 1.0
         if info.iq and rate > SLOWEST_TUNED and self.time_scale * width >= 2 * FEWEST_BAND_CYCLES:
             edge = _edge(self._band)
@@ -127,6 +127,7 @@ class TuningPlan:
             sigma=settings.sigma,
             sensitivity=settings.sensitivity,
             method=settings.method,
+            fundamental=settings.fundamental,
         )
 
     def _shift(self, band: Band) -> float:

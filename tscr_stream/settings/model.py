@@ -26,7 +26,7 @@ MOST_RULES = 256  # of one stream
 # Those that the streams of a run share. Each may have its own value of any other.
 OF_THE_RUN = frozenset(
     {"streams", "workers", "cluster", "hub", "publish", "curve_secret", "curve_allow", "out", "save_input"}
-    | {"plot", "raw", "raw_mode", "gui", "log", "metrics"}
+    | {"plot", "raw", "raw_mode", "rpm", "gui", "log", "metrics"}
 )
 
 
@@ -58,6 +58,7 @@ class Settings(BaseModel):
 
     band: Band | None = None
     latency: Positive | None = None
+    fundamental: Band | None = None
     max_modes: Whole | None = None
     sigma: Positive | None = None
     sensitivity: Number = 0.0
@@ -77,6 +78,7 @@ class Settings(BaseModel):
     plot: Text | None = None
     raw: Text | None = None
     raw_mode: ModeChoice | None = None
+    rpm: bool = False
     gui: bool = False
     log: Annotated[Literal["text", "json"], ANY_CASE] = "text"
     metrics: Text | None = None
