@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tscr_stream.family import Family, families
     from tscr_stream.mode import Mode
     from tscr_stream.operator import bounds
     from tscr_stream.operator.transform import transform
@@ -13,9 +14,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Family",
     "Mode",
     "Separator",
     "bounds",
+    "families",
     "load_run",
     "messages",
     "residual",
@@ -26,9 +29,11 @@ __all__ = [
 
 # Loaded on first use: NumPy and Numba take longer to import than `tscr --help` may.
 _HOMES = {
+    "Family": "family",
     "Mode": "mode",
     "Separator": "separation.separator",
     "bounds": "operator.bounds",
+    "families": "family",
     "load_run": "saved.run",
     "messages": "subscriber",
     "residual": "separation.separator",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.mode import Mode, Ridge
@@ -69,6 +70,34 @@ class Residual:
 
     start: int
     samples: NDArray[Any]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class FamilySummary:
+    """A family in one delivery, without its waveform. It comes after that delivery's pieces.
+
+    Value `k` of `fundamental` and `amplitude` is at the sample `start + k * hop`. These ticks are multiples
+    of `hop`, so all families share them. There is at least one, and the first is not in a pause.
+
+    Attributes:
+        fundamental, amplitude: As in `Family`: NaN and 0 in a pause.
+        modes, orders, levels: For each mode, from the lowest order: its id, its order, and its mean power
+            at the ticks that it covers, in dB over an amplitude of 1.
+    """
+
+    id: int
+    start: int
+    hop: int
+    fundamental: NDArray[np.float32]
+    amplitude: NDArray[np.float32]
+    modes: NDArray[np.int64]
+    orders: NDArray[np.float64]
+    levels: NDArray[np.float32]
+
+    @property
+    def stop(self) -> int:
+        """The tick after the last, at which the next summary starts unless the family pauses."""
+        return self.start + self.hop * len(self.fundamental)
 
 
 @dataclass(frozen=True, slots=True)
@@ -169,4 +198,4 @@ class Spectrum:
     levels: NDArray[Any]
 
 
-Event = Input | Mode | Ridge | Residual | Birth | End | Gap | Health | Alarm | Spectrum
+Event = Input | Mode | Ridge | FamilySummary | Residual | Birth | End | Gap | Health | Alarm | Spectrum

@@ -128,9 +128,10 @@ def messages(
 ) -> Generator[wire.Message, None, None]:
     """Yield a pipeline's messages of some `kinds`, and last the one of the kind `done`.
 
-    The kinds are `mode`, `ridge` (a mode without its waveform), `residual`, `birth`, `end`, `gap`,
-    `health`, `alarm` and `spectrum`. Each message has `kind`, `header`, `stream`, `event` and `missed`, the
-    number of messages found to be missed since the one before. The rest is as in `subscribe`.
+    The kinds are `mode`, `ridge` (a mode without its waveform), `family` (a family's fundamental, amplitude
+    and orders), `residual`, `birth`, `end`, `gap`, `health`, `alarm` and `spectrum`. Each message has `kind`,
+    `header`, `stream`, `event` and `missed`, the number of messages found to be missed since the one before.
+    The rest is as in `subscribe`.
     """
     if timeout is not None and not timeout > 0:
         raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
@@ -149,6 +150,7 @@ def subscribe(
 
     It connects at once, and may be called before the pipeline starts or at any time after. Gaps in the
     input, and pieces that are dropped because they are read too slowly, are logged as warnings.
+    `families` gathers the pieces of one stream by their source.
 
     Args:
         endpoint: Where the pipeline publishes.

@@ -17,6 +17,7 @@ from tscr_stream.events import (
     Birth,
     End,
     Event,
+    FamilySummary,
     Gap,
     Health,
     Residual,
@@ -32,6 +33,7 @@ DONE = b"done/"  # the last message of a run; it belongs to no stream
 KINDS: Mapping[type, str] = {
     Mode: "mode",
     Ridge: "ridge",
+    FamilySummary: "family",
     Residual: "residual",
     Birth: "birth",
     End: "end",
@@ -131,10 +133,17 @@ def _contents(stream: Stream, event: Event) -> tuple[dict[str, Any], list[NDArra
                 for name in _TRUST_FIELDS
             }
             fields = {"id": int(event.id), "count": int(event.stop - event.start), "last": bool(event.last)}
-            return fields | {"trust": trust}, [
+            return fields | {"family": int(event.family), "order": float(event.order), "trust": trust}, [
                 np.asarray(event.samples, "<c8"),
                 np.asarray(event.frequency, "<f4"),
                 np.asarray(event.chirp_rate, "<f4"),
+            ]
+        case FamilySummary():
+            fields = {"id": event.id, "count": len(event.fundamental), "hop": event.hop}
+            members = {name: getattr(event, name).tolist() for name in ("modes", "orders", "levels")}
+            return fields | members, [
+                np.asarray(event.fundamental, "<f4"),
+                np.asarray(event.amplitude, "<f4"),
             ]
         case Residual():
             return {"count": len(event.samples)}, [np.asarray(event.samples, _sample_type(stream))]
@@ -188,8 +197,12 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
                 "chirp_rate": _array(chirp_rate, "<f4", values),
                 "trust": trust,
                 "last": bool(header["last"]),
+                "family": _count(header.get("family", header["id"])),
+                "order": _order(header.get("order", 1)),
             }
             return Mode(rate=stream.rate, **piece) if kind == "mode" else Ridge(stop=start + count, **piece)
+        case "family":
+            return _summary(start, header, arrays)
         case "residual":
             return Residual(start, _array(arrays[0], _sample_type(stream), header["count"]))
         case "spectrum":
@@ -230,6 +243,25 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
             )
 
 
+def _summary(start: int, header: dict[str, Any], arrays: Sequence[bytes]) -> FamilySummary:
+    fundamental, amplitude = (_array(frame, "<f4", header["count"]) for frame in arrays)
+    if not (len(fundamental) and header["hop"] and header["modes"]):
+        raise ValueError("a family needs a tick, a hop and a mode")
+    if not len(header["modes"]) == len(header["orders"]) == len(header["levels"]):
+        raise ValueError("the lists of a family differ in length")
+    with np.errstate(over="raise"):
+        return FamilySummary(
+            id=_count(header["id"]),
+            start=start,
+            hop=_count(header["hop"]),
+            fundamental=fundamental,
+            amplitude=amplitude,
+            modes=np.array([_count(id) for id in header["modes"]], np.int64),
+            orders=np.array([_order(order) for order in header["orders"]], np.float64),
+            levels=np.array([_number(level) for level in header["levels"]], np.float32),
+        )
+
+
 def _sample_type(stream: Stream) -> str:
     return "<c8" if stream.iq else "<f4"
 
@@ -237,6 +269,12 @@ def _sample_type(stream: Stream) -> str:
 def _number(value: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{value} is not finite")
+    return float(value)
+
+
+def _order(value: Any) -> float:
+    if not _number(value):
+        raise ValueError("an order is 0")
     return float(value)
 
 

@@ -14,6 +14,7 @@ from tscr_stream.runtime.alarms import Alarms
 from tscr_stream.runtime.bridges import Bridges
 from tscr_stream.runtime.ring import Retune
 from tscr_stream.runtime.screen import Screen
+from tscr_stream.runtime.summaries import summaries
 from tscr_stream.runtime.tuner import Tuner
 from tscr_stream.runtime.tuning import Tuning, TuningPlan
 from tscr_stream.separation.separator import Separator, separator_for
@@ -170,10 +171,10 @@ class Chain:
             self._invalid = None
 
     def _deliver(self, pieces: list[Mode]) -> None:
+        if first := self._first_id:  # the separator made after a break counts from 0 again
+            pieces = [replace(piece, id=piece.id + first, family=piece.family + first) for piece in pieces]
         for piece in pieces:
-            if self._first_id:  # the separator made after a break counts from 0 again
-                piece = replace(piece, id=piece.id + self._first_id)
-            self._next_id = max(self._next_id, int(piece.id) + 1)
+            self._next_id = max(self._next_id, int(piece.id) + 1, int(piece.family) + 1)
             if piece.id not in self.alive and len(piece.samples):
                 self.alive.add(piece.id)
                 self._emit(Birth(int(piece.start), int(piece.id), float(piece.frequency[0])))
@@ -182,6 +183,8 @@ class Chain:
             if piece.last:
                 self.alive.discard(piece.id)
                 self._emit(End(int(piece.stop), int(piece.id)))
+        for summary in summaries(self.stream, pieces):
+            self._emit(summary)
         for start, samples in self.separator.take_residual():
             self._tell(self._bridges.cut(Residual(start, samples)))
 
