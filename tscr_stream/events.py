@@ -173,6 +173,7 @@ class Alarm:
     """The rule called `name` was raised or cleared at the sample `start`.
 
     `mode` is the id of the mode that raised it and `value` is what passed the limit, where there are such.
+    `family` is the id of the family that raised it or holds that mode, and `order` is the mode's there.
     `text` says it in words.
     """
 
@@ -182,6 +183,8 @@ class Alarm:
     text: str
     mode: int | None = None
     value: float | None = None
+    family: int | None = None
+    order: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

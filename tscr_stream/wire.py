@@ -227,6 +227,8 @@ def _event(kind: str, stream: Stream, header: dict[str, Any], arrays: Sequence[b
                 text=str(header["text"]),
                 mode=None if header["mode"] is None else _count(header["mode"]),
                 value=None if header["value"] is None else _number(header["value"]),
+                family=None if header.get("family") is None else _count(header["family"]),
+                order=None if header.get("order") is None else _order(header["order"]),
             )
         case _:
             return Health(
