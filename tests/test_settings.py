@@ -72,6 +72,11 @@ def test_a_name_stays_text(name):
         ("max_modes = 1\nmax-modes = 2", "sets max_modes twice"),
         ('method = "fast"', "method should be 'track' or 'direct'"),
         ("raw_mode = -1", "raw_mode must be a mode's id"),
+        ("raw_mode = true", "raw_mode must be a mode's id"),
+        ('raw_mode = "family"', "family:ID or family:strongest, not 'family'"),
+        ('raw_mode = "family:1.5"', "family:ID or family:strongest"),
+        ("fundamental = 25", "fundamental must be two frequencies"),
+        ("rpm = 1500", "rpm should be a valid boolean"),
         (r'curve_allow = ["keys\new"]', "put it in 'single quotes'"),
         ("rate = 48k", "not valid TOML: .*line 1"),
         (r'out = "C:\temp\new"', "put it in 'single quotes'"),
@@ -123,6 +128,30 @@ def test_a_stream_has_the_shared_settings_then_its_own_then_the_flags(tmp_path):
     assert load(tmp_path, config_text(settings)).streams == settings.streams
 
 
+def test_each_stream_may_have_its_own_fundamental(tmp_path):
+    settings = load(tmp_path, f'fundamental = [10, 60]\nrpm = true\n{STREAM}{STREAM}fundamental = [80, "1k"]')
+    assert [each.fundamental for each in settings.streams] == [(10, 60), (80, 1000)]
+    assert settings.rpm and load(tmp_path, config_text(settings)) == settings
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"),
+    [
+        (0, 0),
+        ("007", 7),
+        ("mode:3", 3),
+        (" Strongest", "strongest"),
+        ("family:0", "family:0"),
+        ("Family 12", "family:12"),
+        ("family: strongest", "family:strongest"),
+    ],
+)
+def test_the_choice_of_a_mode_or_a_family(tmp_path, typed, value):
+    settings = load_settings({"source": "mic", "raw_mode": typed})
+    assert settings.raw_mode == value
+    assert load(tmp_path, config_text(settings)) == settings
+
+
 def test_tables_however_they_were_typed(tmp_path):
     typed = PLANT.replace("[[streams.alarms]]", "\t[[Streams.Alarms]]").replace("chirp_rate", "Chirp rate")
     typed = typed.replace("clear_after", "Clear-After").replace("[[alarms]]", "[alarms]")
@@ -133,7 +162,7 @@ def test_tables_however_they_were_typed(tmp_path):
     ("lines", "message"),
     [
         ("", "it has no when"),
-        ('when = "loud"', "when should be 'appears', 'missing', 'level', 'frequency' or 'chirp_rate'"),
+        ('when = "loud"', "when should be 'appears', 'missing', 'level', 'frequency', 'chirp_rate' or"),
         ('when = "level"', "it has no limit: add a line above = or below =, in dB"),
         ('when = "level"; above = "-30 dB"', "above must be a number .* not '-30 dB'"),
         ('when = "level"; above = nan', "above must be a number"),
@@ -151,6 +180,24 @@ def test_tables_however_they_were_typed(tmp_path):
         ('when = "frequency"; band = [30, 100]; above = 120', "no mode from 30 to 100 Hz is above 120"),
         ('when = "frequency"; band = [30, 100]; above = 60; hysteresis = 30', "less than 30 Hz"),
         ('when = "frequency"; band = [30, 100]; below = 60; hysteresis = 50', "less than 40 Hz"),
+        ('when = "fundamental"', "it has no limit: .* in Hz"),
+        ('when = "fundamental"; above = 9; order = 2', "all orders share the fundamental: remove order"),
+        ('when = "fundamental"; above = 9; band = [5, 20]', r"by fundamental = \[LOW, HIGH\] alone$"),
+        (
+            'when = "fundamental"; above = 30; fundamental = [5, 20]',
+            "no fundamental from 5 to 20 Hz is above",
+        ),
+        (
+            'when = "frequency"; above = 9; fundamental = [5, 20]',
+            'write when = "fundamental", or add an order',
+        ),
+        ('when = "appears"; band = [5, 90]; fundamental = [5, 20]', "band chooses modes.* or add an order"),
+        ('when = "appears"; fundamental = [20, 5]', "fundamental must go from low to high"),
+        ('when = "appears"; fundamental = 25', "fundamental must be two frequencies"),
+        ('when = "appears"; order = 0', "order should be greater than 0"),
+        ('when = "appears"; order = "23x"', "order must be a number"),
+        ('when = "appears"; family = 3', "choose it by fundamental = "),
+        ('when = "missing"; fundamental = [20, 24]; hysteresis = 2', "it could never clear"),
     ],
 )
 def test_mistakes_in_a_rule_are_named(tmp_path, lines, message):

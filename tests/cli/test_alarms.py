@@ -17,7 +17,7 @@ from tscr_stream.settings import load_settings
 
 RATE = 2000
 MANUAL = (ROOT / "docs" / "alarms.md").read_text("utf-8")
-ONE_STREAM, MANY_STREAMS = re.findall(r"```toml\n(.*?)```", MANUAL, re.S)
+ONE_STREAM, GEARBOX, MANY_STREAMS = re.findall(r"```toml\n(.*?)```", MANUAL, re.S)
 ODD = '=1+1 "a", [/b] \\n 泵'
 
 NOISY_PROGRAM = """

@@ -111,3 +111,34 @@ def test_a_mode_plays_on_through_a_bridged_gap():
     piece = tone_piece(count=600, last=True)
     events = [piece, settled(0, 200), Gap(200, 90, "dropped", bridged=True), settled(290, 600)]
     np.testing.assert_array_equal(played(events), piece.samples.real)
+
+
+def member(id, family, level, start=0, count=1000):
+    piece = tone_piece(id, start, count)
+    return replace(piece, family=family, order=id + 1.0, samples=np.full(count, level, "c8"))
+
+
+@pytest.mark.parametrize("iq", [False, True])
+def test_a_family_is_the_sum_of_the_pieces_that_name_it_with_zeros_in_its_pauses(iq):
+    events = [member(0, 0, 1 + 1j, 100, 300), member(1, 1, 2, 0, 210), member(1, 0, 2, 210, 90)]
+    events += [member(1, 1, 2, 300, 700), settled(0, 1000), member(2, 0, 4, 5000), settled(1000, 6500)]
+    expected = np.repeat([0, 1 + 1j, 3 + 1j, 1 + 1j, 0, 4, 0], [100, 110, 90, 100, 4600, 1000, 500])
+    stream = replace(STREAM, iq=iq)
+    assert played(events, "family:0", stream).tolist() == (expected if iq else expected.real).tolist()
+    assert played(events, 1, stream).tolist() == [2] * 1000 + [0] * 5500
+
+
+def test_the_strongest_family_need_not_have_the_strongest_mode():
+    events = [member(0, 0, -2), *(member(id, 1, 1) for id in range(1, 5)), settled(0, 1000)]
+    assert played(events, "family:strongest").tolist() == [4] * 1000
+    assert played(events, "strongest").tolist() == [-2] * 1000
+
+
+def test_the_strongest_family_plays_on_when_its_modes_move_to_another():
+    events = [member(id, 0, 1, 0, 310) for id in (0, 1)] + [member(id, 9, 1, 310, 690) for id in (0, 1)]
+    assert played([*events, settled(0, 1000)], "family:strongest").tolist() == [2] * 1000
+
+
+def test_a_modes_id_does_not_choose_its_family(caplog):
+    assert not played([member(3, 0, 1), settled(0, 1000)], "family:3").any()
+    assert "there was no family 3, so --raw sent only zeros" in caplog.text

@@ -67,8 +67,12 @@ _output_options = _options(
     click.option("--out", metavar="DIR", help="Save ridges, waveforms and the residual in this folder."),
     click.option("--save-input/--no-save-input", default=None, help="Save the input there too."),
     _plot_option,
-    click.option("--raw", metavar="TARGET", help="Send one mode's samples to -, speaker or an endpoint."),
-    click.option("--raw-mode", metavar="ID", help="Which mode that is.  [strongest]"),
+    click.option("--raw", metavar="TARGET", help="Send a mode or a family to -, speaker or an endpoint."),
+    click.option(
+        "--raw-mode",
+        metavar="WHICH",
+        help="A mode's id, strongest, family:ID or family:strongest.  [strongest]",
+    ),
     click.option("--rpm/--no-rpm", default=None, help="Show fundamentals in rpm as well as in Hz."),
     click.option("--gui/--no-gui", default=None, help="Show the window."),
     click.option("--log", metavar="STYLE", help="Notices as text, or as json lines.  [text]"),
@@ -108,7 +112,7 @@ def demo(**flags: object) -> None:
 @click.option("--realtime/--no-realtime", default=None, help="Play a file at its own speed.")
 @_output_options
 @click.option("--name", metavar="TEXT", help="The stream's name in topics and saved runs.")
-@click.option("--max-modes", metavar="N", help="The most modes followed at once.")
+@click.option("--max-modes", metavar="N", help="The most modes at once.  [32 families, with their orders]")
 @click.option("--sensitivity", metavar="DB", help="Lower the detection threshold; negative raises it.")
 @click.option("--sigma", metavar="CYCLES", help="Fix the window's width instead of adapting it.")
 @click.option("--method", metavar="NAME", help="track, or direct for the paper's Algorithm 1.  [track]")

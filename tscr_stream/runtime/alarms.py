@@ -71,9 +71,10 @@ class Alarms:
         edges = edges[(start <= edges) & (edges <= stop)]
         starts = edges[:-1]
         bits = np.zeros((len(self._rules), len(starts)), np.uint8)
-        for hops in self._pieces:
-            first, last = starts.searchsorted(hops.edges[[0, -1]])
-            bits[:, first:last] |= hops.bits[:, hops.edges.searchsorted(starts[first:last], "right") - 1]
+        judged = [*self._pieces, *self._criteria.families(self._pieces)]
+        for hops in judged:
+            span, at_hops = hops.covering(starts)
+            bits[:, span] |= hops.bits[:, at_hops]
         # Most rules see no change, so they take the whole stretch in one step.
         begins = np.ones(bits.shape, bool)
         begins[:, 1:] = bits[:, 1:] != bits[:, :-1]
@@ -87,40 +88,54 @@ class Alarms:
             )
             for at in self._latches[number].run(begin, end, value, self._memory, doubt)
         ]
-        alarms = [self._alarm(*change) for change in sorted(changes)]
+        alarms = [self._alarm(judged, *change) for change in sorted(changes)]
         if alarms:
             pairs = zip(self._rules, self._latches, strict=True)
             self.raised = tuple(rule.name for rule, latch in pairs if latch.raised)
         self._now, self._pieces = stop, [hops for hops in self._pieces if hops.edges[-1] > stop]
         return alarms
 
-    def _alarm(self, at: int, number: int, raised: bool) -> Alarm:
+    def _alarm(self, judged: Sequence[Hops], at: int, number: int, raised: bool) -> Alarm:
         rule = self._rules[number]
-        if not raised or not (found := self._culprit(at, number)):
+        if not raised or not (found := _culprit(judged, at, number)):
             return Alarm(start=at, name=rule.name, raised=raised, text=_general(rule, raised))
-        mode, figures = found
-        text, value = f"mode {mode} is at {self._center + figures[0]:.3f} Hz", None
+        hops, figures = found
+        lone = rule.order is None and (hops.family, hops.order) == (hops.mode, 1)
+        family, order = (None, None) if lone else (hops.family, hops.order)
+        text, value = f"{_named(hops.mode, family, order)} is at {self._center + figures[0]:.3f} Hz", None
         if rule.when == "appears":
-            text += _where(rule, ", in")
+            text += _range(rule.fundamental if rule.on_families else rule.band, ", in")
         else:
             value = figures[FIGURES[rule.when]]
-            if rule.when == "frequency":
+            if UNITS[rule.when] == "Hz":
                 value += float(self._criteria.origins[number])
             else:
                 text += f" and {value:.4g} {UNITS[rule.when]}"
             side = "above" if value > rule.limits.get("above", math.inf) else "below"
             text += f", {side} {rule.limits[side]:.12g} {UNITS[rule.when]}"
-        return Alarm(start=at, name=rule.name, raised=True, text=text, mode=mode, value=value)
+        return Alarm(
+            start=at,
+            name=rule.name,
+            raised=True,
+            text=text,
+            mode=hops.mode,
+            value=value,
+            family=family,
+            order=order,
+        )
 
-    def _culprit(self, at: int, number: int) -> tuple[int, list[float]] | None:
-        """The strongest mode that offends at a sample, and its figures there."""
-        found = []
-        for hops in self._pieces:
-            if hops.edges[0] <= at < hops.edges[-1]:
-                hop = hops.edges.searchsorted(at, "right") - 1
-                if hops.bits[number, hop] >> HEARD + OFFENDS & 1:
-                    found.append((hops.id, hops.figures[:, hop].tolist()))
-        return max(found, key=lambda mode: (mode[1][FIGURES["level"]], -mode[0]), default=None)
+
+def _culprit(judged: Sequence[Hops], at: int, number: int) -> tuple[Hops, list[float]] | None:
+    """The strongest mode or family that offends at a sample, and its figures there."""
+    found = []
+    for hops in judged:
+        if hops.edges[0] <= at < hops.edges[-1]:
+            hop = hops.edges.searchsorted(at, "right") - 1
+            if hops.bits[number, hop] >> HEARD + OFFENDS & 1:
+                found.append((hops, hops.figures[:, hop].tolist()))
+    return max(
+        found, key=lambda one: (one[1][FIGURES["level"]], -(one[0].mode or 0), -one[0].family), default=None
+    )
 
 
 def _waits(rule: Rule, rate: float) -> tuple[int, int]:
@@ -128,18 +143,26 @@ def _waits(rule: Rule, rate: float) -> tuple[int, int]:
     return round(min(rule.hold * rate, _NEVER)), round(min(clear_after * rate, _NEVER))
 
 
+def _named(mode: int | None, family: int | None, order: float | None) -> str:
+    if mode is None:
+        return f"family {family}"
+    return f"mode {mode}" if family is None else f"order {order:g} of family {family} (mode {mode})"
+
+
 def _general(rule: Rule, raised: bool) -> str:
-    """What is so, where no one mode is the cause."""
-    where = _where(rule, " in")
+    """What is so, where no one mode or family is the cause."""
+    what = "family" if rule.on_families else "mode"
+    where = f" of order {rule.order:g}" if rule.order else ""
+    where += _range(rule.band, " in") + _range(rule.fundamental, " with a fundamental of")
     if rule.when not in UNITS:
-        return f"there is {'a' if rule.when == 'missing' and not raised else 'no'} mode{where}"
+        return f"there is {'a' if rule.when == 'missing' and not raised else 'no'} {what}{where}"
     if raised:
-        return f"no mode{where} reaches {rule.below:.12g} dB"
+        return f"no {what}{where} reaches {rule.below:.12g} dB"
     limits = " or ".join(f"{side} {limit:.12g}" for side, limit in rule.limits.items())
     if rule.when == "level":
         return f"the level{where} is no longer {limits} dB"
-    return f"no mode{where} is {limits} {UNITS[rule.when]}"
+    return f"no {what}{where} is {limits} {UNITS[rule.when]}"
 
 
-def _where(rule: Rule, lead: str) -> str:
-    return f"{lead} {rule.band[0]:.12g} to {rule.band[1]:.12g} Hz" if rule.band else ""
+def _range(edges: Band | None, lead: str) -> str:
+    return f"{lead} {edges[0]:.12g} to {edges[1]:.12g} Hz" if edges else ""

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from tscr_stream.settings.values import Band, Name, Number
+from tscr_stream.settings.values import Band, Name, Number, Positive
 
-UNITS = {"level": "dB", "frequency": "Hz", "chirp_rate": "Hz/s"}  # of the rules that have limits
+UNITS = {"level": "dB", "frequency": "Hz", "chirp_rate": "Hz/s", "fundamental": "Hz"}  # of limits
 
 
 def _kind(value: object) -> object:
@@ -15,22 +15,37 @@ def _kind(value: object) -> object:
 
 
 Seconds = Annotated[Number, Field(ge=0)]
-Kind = Annotated[Literal["appears", "missing", "level", "frequency", "chirp_rate"], BeforeValidator(_kind)]
+Kind = Annotated[
+    Literal["appears", "missing", "level", "frequency", "chirp_rate", "fundamental"], BeforeValidator(_kind)
+]
 
 
 class Rule(BaseModel):
-    """A condition on the modes in a band, and how long it must hold."""
+    """A condition on some modes or families, and how long it must hold."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
 
     name: Name
     when: Kind
     band: Band | None = None
+    fundamental: Band | None = None
+    order: Positive | None = None
     above: Number | None = None
     below: Number | None = None
     hold: Seconds = Field(0.0, alias="for")
     clear_after: Seconds | None = None
     hysteresis: Annotated[Number, Field(ge=0)] = 0.0
+
+    @property
+    def on_families(self) -> bool:
+        """Whether it judges each family as a whole, and not each mode."""
+        return self.order is None and (self.when == "fundamental" or self.fundamental is not None)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Those of `band` and `fundamental` that are given."""
+        given = {"band": self.band, "fundamental": self.fundamental}
+        return {key: edges for key, edges in given.items() if edges}
 
     @property
     def limits(self) -> dict[str, float]:
@@ -39,38 +54,54 @@ class Rule(BaseModel):
         return {side: limit for side, limit in given.items() if limit is not None}
 
     def check_reach(self, low: float, high: float) -> None:
-        """Raise `ValueError` for a limit of frequency that modes between these would never or always pass."""
-        for side, limit in self.limits.items() if self.when == "frequency" else ():
+        """Raise `ValueError` for a limit of frequency that all between these would never or always pass."""
+        what, span = ("fundamental", "range") if self.when == "fundamental" else ("mode", "band")
+        for side, limit in self.limits.items() if UNITS.get(self.when) == "Hz" else ():
             if not low < limit < high:
                 how = "no" if (limit >= high) == (side == "above") else "every"
                 raise ValueError(
-                    f"{how} mode from {low:.12g} to {high:.12g} Hz is {side} {limit:.12g} Hz: "
-                    "put the limit inside that band, or widen the band"
+                    f"{how} {what} from {low:.12g} to {high:.12g} Hz is {side} {limit:.12g} Hz: "
+                    f"put the limit inside that {span}, or widen the {span}"
                 )
             if self.hysteresis >= (room := limit - low if side == "above" else high - limit):
                 raise ValueError(
-                    f"no mode from {low:.12g} to {high:.12g} Hz could clear it: "
-                    f"make hysteresis less than {room:.12g} Hz, or widen the band"
+                    f"no {what} from {low:.12g} to {high:.12g} Hz could clear it: "
+                    f"make hysteresis less than {room:.12g} Hz, or widen the {span}"
                 )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        low, high = self.band or (-math.inf, math.inf)
-        if not low < high:
-            raise ValueError(f"band must go from low to high, not from {low:.12g} to {high:.12g} Hz")
+        for key, (low, high) in self.ranges.items():
+            if not low < high:
+                raise ValueError(f"{key} must go from low to high, not from {low:.12g} to {high:.12g} Hz")
+        self._check_subject()
+        widths = [high - low for low, high in self.ranges.values()]
         if self.when in UNITS:
             self._check_limits()
-            self.check_reach(low, high)
+            self.check_reach(*(self.fundamental if self.on_families else self.band) or (-math.inf, math.inf))
         elif self.limits:
             raise ValueError(
                 f'{next(iter(self.limits))} does not apply to when = "{self.when}": '
                 'remove it, or write when = "level" for a limit in dB'
             )
-        elif self.hysteresis and not self.band:
+        elif self.hysteresis and not widths:
             raise ValueError(f'with when = "{self.when}", hysteresis moves the edges of a band: give one')
-        elif self.when == "missing" and 2 * self.hysteresis >= high - low:
-            raise ValueError("it could never clear: make hysteresis less than half the band's width")
+        elif self.when == "missing" and 2 * self.hysteresis >= min(widths, default=math.inf):
+            raise ValueError("it could never clear: make hysteresis less than half the width of its range")
         return self
+
+    def _check_subject(self) -> None:
+        if self.when == "fundamental" and self.order is not None:
+            raise ValueError('all orders share the fundamental: remove order, or write when = "frequency"')
+        if self.on_families and self.band:
+            raise ValueError(
+                "band chooses modes, and this rule is on whole families: "
+                "choose those by fundamental = [LOW, HIGH] alone"
+                + ", or add an order"
+                * (self.when != "fundamental")
+            )
+        if self.on_families and self.when == "frequency":
+            raise ValueError('a family has many frequencies: write when = "fundamental", or add an order')
 
     def _check_limits(self) -> None:
         if not self.limits:

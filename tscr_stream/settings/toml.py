@@ -143,6 +143,8 @@ def _cure(name: str, model: type[BaseModel], *, top: bool) -> str:
         return "for one stream's alarm, write [[streams.alarms]] under that stream"
     if model is Rule and name == "duration":
         return "write for = SECONDS, or put the stream's duration above its alarms"
+    if model is Rule and name == "family":
+        return "a family's id differs from run to run, so choose it by fundamental = [LOW, HIGH]"
     if name in _keys(Settings):
         return "it is not one of an alarm's, so put it above the alarms"
     if name in _keys(Rule):

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from tscr_stream.settings.selection import Selection
 from tscr_stream.text import printable
 
 LONGEST_NAME = 100
@@ -69,11 +70,8 @@ def _several(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _mode(value: object) -> object:
-    word = _word(_text(value))
-    if not isinstance(word, str) or not re.fullmatch("strongest|[0-9]{1,18}", word):
-        raise ValueError("must be a mode's id, from 0, or strongest")
-    return word if word == "strongest" else int(word)
+def _selection(value: object) -> int | str:
+    return Selection.parse(value).setting
 
 
 def _name(value: str) -> str:
@@ -91,6 +89,6 @@ Format = Literal["f32", "f64", "s8", "s16", "s32", "u8", "cf32", "cf64", "cs8", 
 Name = Annotated[Text, AfterValidator(_name)]
 Rate = Annotated[Number, AfterValidator(_rate)]
 Band = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
-ModeChoice = Annotated[int | Literal["strongest"], BeforeValidator(_mode)]
+ModeChoice = Annotated[int | str, BeforeValidator(_selection)]
 ANY_CASE = BeforeValidator(_word)
 ONE_OR_MORE = BeforeValidator(_several)

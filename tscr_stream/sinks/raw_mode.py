@@ -1,4 +1,4 @@
-"""Sends a chosen mode to an outlet, from a thread of its own."""
+"""Sends a chosen mode or family to an outlet, from a thread of its own."""
 
 import logging
 import math
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from tscr_stream.errors import UserError
 from tscr_stream.events import Event, Input, Stream
+from tscr_stream.settings.selection import Selection
 from tscr_stream.sinks.raw_outlets import Outlet, RawSocket, StandardOutput
-from tscr_stream.sinks.solo import Choice, Solo
+from tscr_stream.sinks.solo import Solo
 from tscr_stream.sound.speaker import Speaker
 from tscr_stream.text import counted
 
@@ -46,10 +47,11 @@ class RawMode:
     """
 
     def __init__(
-        self, outlet: Outlet, choice: Choice, *, live: bool, should_stop: Callable[[], bool]
+        self, outlet: Outlet, choice: int | str, *, live: bool, should_stop: Callable[[], bool]
     ) -> None:
         self.unwanted = False
-        self._outlet, self._choice, self._live, self._should_stop = outlet, choice, live, should_stop
+        self._outlet, self._live, self._should_stop = outlet, live, should_stop
+        self._selection = Selection.parse(choice)
         self._solo: Solo | None = None
         self._stream: Stream | None = None
         self._queue: deque[tuple[Stream, NDArray[Any] | int]] = deque()
@@ -64,10 +66,11 @@ class RawMode:
     def write(self, stream: Stream, event: Event) -> None:
         self._raise_error()
         if self._solo is None:
-            self._solo = Solo(stream, self._choice)
-            mode = "the strongest mode" if self._choice == "strongest" else f"mode {self._choice}"
+            self._solo = Solo(stream, self._selection)
             kind = "cf32" if stream.iq else "f32"
-            _log.info("%s goes to %s: %s at %.12g samples/s", mode, self._outlet.name, kind, stream.rate)
+            _log.info(
+                "%s goes to %s: %s at %.12g samples/s", self._selection, self._outlet.name, kind, stream.rate
+            )
         self._stream = stream
         if not isinstance(event, Input):
             self._put(stream, self._solo.push(event))
@@ -75,8 +78,8 @@ class RawMode:
     def close(self) -> None:
         if self._solo and self._stream:
             self._put(self._stream, self._solo.flush())
-            if not self._solo.found and self._choice != "strongest":
-                _log.warning("there was no mode %s, so --raw sent only zeros", self._choice)
+            if not self._solo.found and self._selection.id is not None:
+                _log.warning("there was no %s, so --raw sent only zeros", self._selection)
         with self._changed:
             self._closing, self._moved = True, time.monotonic()
             self._changed.notify_all()

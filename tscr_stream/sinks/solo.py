@@ -1,29 +1,29 @@
-"""One mode as an unbroken run of samples, with zeros where it is absent."""
+"""One mode or family as an unbroken run of samples, with zeros where it is absent."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tscr_stream.events import Event, Gap, Residual, Stream
 from tscr_stream.mode import Mode
-
-Choice = int | Literal["strongest"]
+from tscr_stream.settings.selection import Selection
 
 _FRAMES_PER_TIME_SCALE = 4
-_TAKEOVER = 1.5  # the ratio of powers at which another mode takes over, so that equals do not alternate
+_TAKEOVER = 1.5  # the ratio of powers at which another takes over, so that equals do not alternate
 
 
 class Solo:
     """Yields samples as the residual shows them to be settled, and the length of a gap that is not bridged.
 
-    The strongest mode is chosen frame by frame, and a change is faded over one frame.
+    The strongest is chosen frame by frame, and a change is faded over one frame.
     """
 
-    def __init__(self, stream: Stream, choice: Choice) -> None:
+    def __init__(self, stream: Stream, selection: Selection) -> None:
         self.found = False
-        self._iq, self._choice = stream.iq, choice
+        self._iq, self._selection = stream.iq, selection
         self._frame = max(1, round(stream.time_scale * stream.rate / _FRAMES_PER_TIME_SCALE))
         self._pieces: list[Mode] = []
         self._current: int | None = None
@@ -32,7 +32,7 @@ class Solo:
 
     def push(self, event: Event) -> Iterator[NDArray[Any] | int]:
         match event:
-            case Mode() if self._choice in ("strongest", event.id):
+            case Mode() if self._selection.admits(event):
                 self._pieces.append(event)
                 self.found = True
             case Residual():
@@ -67,11 +67,14 @@ class Solo:
             yield samples.astype("<c8") if self._iq else samples.real.astype("<f4")
 
     def _mix(self, start: int, stop: int) -> NDArray[Any]:
-        waves: dict[int | None, NDArray[Any]] = {}
-        for piece in self._pieces:
-            if (low := max(start, piece.start)) < (high := min(stop, piece.stop)):
-                wave = waves.setdefault(piece.id, np.zeros(stop - start, complex))
-                wave[low - start : high - start] = piece.samples[low - piece.start : high - piece.start]
+        waves: defaultdict[int | None, NDArray[Any]] = defaultdict(lambda: np.zeros(stop - start, complex))
+        pieces = [piece for piece in self._pieces if max(start, piece.start) < min(stop, piece.stop)]
+        # A mode that changes family within the frame is kept whole, or the sound would dip there.
+        groups = {piece.id: self._selection.group(piece) for piece in pieces}
+        for piece in pieces:
+            low, high = max(start, piece.start), min(stop, piece.stop)
+            wave = waves[groups[piece.id]]
+            wave[low - start : high - start] += piece.samples[low - piece.start : high - piece.start]
         if not waves:
             return np.zeros(stop - start, complex)
         power = {id: np.square(np.abs(wave)).sum() for id, wave in waves.items()}
