@@ -37,6 +37,8 @@ def invoke(tmp_path, monkeypatch, caplog, chirps_wav):
         ("run chirps.wav --band -100 100", "only IQ input has negative frequencies"),
         ("run chirps.wav --latency 1e-5", "allow at least"),
         ("run chirps.wav --latency 1e9", "use at most"),
+        ("run chirps.wav --fundamental 60 10", "from 0 Hz up, low then high, not 60 to 10 Hz"),
+        ("run chirps.wav --fundamental 10 60Hz", "--fundamental must be a number"),
         ("run chirps.wav --max-modes 9999", "from 1 to 256"),
         ("run chirps.wav --duration soon", "--duration must be a number"),
         ("run chirps.wav --format f33", "--format should be 'f32'"),

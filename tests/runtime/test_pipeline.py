@@ -231,6 +231,17 @@ def test_the_cap_is_logged_once_and_is_in_health_while_it_lasts(caplog, monkeypa
     assert not any(health.capped for health in run(playing(signal), max_modes=8, method="direct").of(Health))
 
 
+def test_the_default_cap_is_on_families(caplog):
+    draw, time = np.random.default_rng(0), np.arange(2 * RATE) / RATE
+    tones = np.linspace(350, 2450, 40) + draw.uniform(-8, 8, 40)
+    signal = np.cos(2 * np.pi * (tones[:, None] * time + draw.random((40, 1)))).sum(axis=0)
+    run(playing(signal + draw.normal(0, 0.01, len(time))))
+    assert [text for text in caplog.messages if "cap" in text] == [
+        "the cap of 32 families at once, or of their modes in all, is reached, so the weakest are left out: "
+        "narrow --band, or for more families give --max-modes, up to 256"
+    ]
+
+
 @pytest.mark.parametrize(
     ("facts", "flags", "latency", "time_scale"),
     [

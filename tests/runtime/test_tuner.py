@@ -120,6 +120,13 @@ def test_the_dc_spike_is_no_mode(rate, band):
     assert [run.frequency(mode) for mode in run.modes] == pytest.approx([CENTER + 9000], abs=0.5)
 
 
+def test_a_hinted_fundamental_reaches_the_separator_and_keeps_0_hz_at_the_centre():
+    assert planned((20e3, 24e3))[1].shift
+    plan, tuning = planned((20e3, 24e3), fundamental=(900, 1100))
+    assert plan.decimation > 1
+    assert (tuning.shift, plan.request(tuning.band).fundamental) == (0, (900, 1100))
+
+
 def test_the_tuners_delay_fits_in_the_latency():
     events = []
     chain = Chain(Radio(), Settings(source="radio", band=(300e3, 302e3), latency=0.05), events.append)

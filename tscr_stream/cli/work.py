@@ -62,9 +62,8 @@ class OneStream:
         return Plot(path, stream, total and total / stream.rate)
 
     def view(self, console: Console) -> TerminalView:
-        self._view = TerminalView(
-            console, self.engine.stream, self.engine.capture.total, self.settings.sensitivity
-        )
+        stream, total, settings = self.engine.stream, self.engine.capture.total, self.settings
+        self._view = TerminalView(console, stream, total, settings.sensitivity, rpm=settings.rpm)
         return self._view
 
     def summary(self) -> RenderableType:

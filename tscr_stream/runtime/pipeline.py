@@ -16,7 +16,6 @@ from tscr_stream.runtime.governor import Governor
 from tscr_stream.runtime.resume import Resume
 from tscr_stream.runtime.silence import Silence
 from tscr_stream.runtime.turns import Turn
-from tscr_stream.separation.request import DEFAULT_MODES
 from tscr_stream.separation.separator import set_effort, warm_up
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.base import Sink
@@ -58,7 +57,7 @@ class Pipeline:
         self._busy_samples = 0
         self._held_up = False
         self._governor = Governor()
-        self._cap = CapWatch(settings.max_modes or DEFAULT_MODES)
+        self._cap = CapWatch(settings.max_modes)
         if not source.info.provisional:
             self._assemble()
 

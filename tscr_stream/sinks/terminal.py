@@ -1,12 +1,10 @@
-"""The live table of modes, the progress bar, and the summary at the end."""
+"""The live table of families, the progress bar, and the summary at the end."""
 
 import heapq
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
 from rich import box
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -15,8 +13,9 @@ from rich.table import Table
 from rich.text import Text
 
 from tscr_stream.display.hints import no_mode_hint
-from tscr_stream.events import Alarm, Event, Gap, Health, Input, Residual, Stream
+from tscr_stream.events import Alarm, Birth, End, Event, Gap, Health, Input, Residual, Stream
 from tscr_stream.mode import Mode
+from tscr_stream.sinks.family_tally import FamilyTally
 from tscr_stream.text import counted
 
 SUMMARY_ROWS = 20
@@ -26,48 +25,25 @@ _ALARMS_NAMED = 10
 _log = logging.getLogger(__name__)
 
 
-@dataclass(slots=True)
-class _Tally:
-    """One mode's latest values, and totals over its life. Its frequencies include the centre."""
-
-    id: int
-    start: int
-    stop: int = 0
-    energy: float = 0.0
-    lowest: float = math.inf
-    highest: float = -math.inf
-    frequency: float = 0.0
-    chirp_rate: float = 0.0
-    amplitude: float = 0.0
-    snr_db: float = math.nan
-    note: str = ""
-
-    def add(self, piece: Mode, center: float) -> None:
-        amplitude = piece.amplitude.astype(float)
-        self.stop = piece.stop
-        self.energy += float(np.square(amplitude).sum())
-        self.lowest = min(self.lowest, center + float(piece.frequency.min()))
-        self.highest = max(self.highest, center + float(piece.frequency.max()))
-        self.frequency, self.chirp_rate = center + float(piece.frequency[-1]), float(piece.chirp_rate[-1])
-        self.amplitude = float(amplitude[-1])
-        if len(piece.trust):
-            trust = piece.trust[-1]
-            self.snr_db = float(trust["snr_db"])
-            self.note = "coasting" if trust["coasting"] else "ambiguous" if trust["ambiguous"] else ""
-
-
 class TerminalView:
     """Follows one stream. The table is drawn by another thread, so a slow terminal holds nothing up."""
 
-    def __init__(self, console: Console, stream: Stream, total: int | None, sensitivity: float = 0.0) -> None:
+    def __init__(
+        self,
+        console: Console,
+        stream: Stream,
+        total: int | None,
+        sensitivity: float = 0.0,
+        *,
+        rpm: bool = False,
+    ) -> None:
         self._console, self._stream, self._total = console, stream, total
-        self._sensitivity = sensitivity
+        self._sensitivity, self._rpm = sensitivity, rpm
         self._announced = self._capped = self._varies = False
         self._first: complex | None = None  # of the input's values
         self._settled = self._run_start = self._longest_run = 0
-        self._alive: dict[int, _Tally] = {}
-        self._strongest: list[_Tally] = []
-        self._modes = self._gaps = self._alarms = self._position = 0
+        self._tally = FamilyTally(SUMMARY_ROWS)
+        self._gaps = self._alarms = self._position = 0
         self._health = Health(start=0, state="waiting", modes=0, lost=0, backlog=0.0, load=0.0)
         self._live = Live(console=console, get_renderable=self._table, transient=True, refresh_per_second=5)
         if console.is_terminal:
@@ -82,9 +58,11 @@ class TerminalView:
                 *(stream.name, stream.rate, " IQ" * stream.iq, low, high, stream.latency),
             )
         self._stream = stream
+        if not isinstance(event, Mode | Birth | End):
+            self._tally.end_delivery()
         match event:
             case Mode():
-                self._count(event)
+                self._tally.add(event, stream.center)
             case Input():
                 self._position = event.start + len(event.samples)
                 if not self._varies:
@@ -109,24 +87,33 @@ class TerminalView:
         self._live.stop()
 
     def summary(self) -> RenderableType:
-        """What the run found: its strongest modes, in order of birth."""
-        stream, health = self._stream, self._health
-        line = f"{stream.name}: {counted(self._modes, 'mode')} in {health.start / stream.rate:.6g} s"
+        """What the run found: its strongest families, in order of birth."""
+        stream, health, tally = self._stream, self._health, self._tally
+        tally.end_delivery()
+        found = counted(tally.modes, "mode")
+        if tally.grouped:
+            found = f"{tally.families:,} {'family' if tally.families == 1 else 'families'} of {found}"
+        line = f"{stream.name}: {found} in {health.start / stream.rate:.6g} s"
         if health.lost:
             line += f"; {counted(health.lost, 'sample')} lost in {counted(self._gaps, 'gap')}"
         line += "; --max-modes left some out" * self._capped
-        if self._modes > SUMMARY_ROWS:
+        if tally.families > SUMMARY_ROWS:
             line += f". These are the {SUMMARY_ROWS} strongest; --out DIR saves all"
         alarms = alarm_summary(self._alarms, health.alarms)
-        if not self._modes:
+        if not tally.modes:
             return Group(Text(line + self._hint()), *alarms)
-        table = new_table("mode", "from s", "to s", "lowest Hz", "highest Hz", "amplitude")
-        for tally in sorted(self._strongest, key=lambda tally: tally.id):
+        speeds = ["rpm"] * self._rpm
+        table = new_table(
+            "family", "orders", "from s", "to s", *speeds, "lowest Hz", "highest Hz", "amplitude"
+        )
+        for totals in tally.strongest():
             table.add_row(
-                str(tally.id),
-                *(self._seconds(index) for index in (tally.start, tally.stop)),
-                *(_hertz(frequency, stream) for frequency in (tally.lowest, tally.highest)),
-                f"{math.sqrt(tally.energy / (tally.stop - tally.start)):.3g}",
+                str(totals.id),
+                str(totals.orders),
+                *(self._seconds(index) for index in (totals.start, totals.stop)),
+                *[f"{_rpm(totals.lowest, stream)} to {_rpm(totals.highest, stream)}"] * self._rpm,
+                *(_hertz(frequency, stream) for frequency in (totals.lowest, totals.highest)),
+                f"{totals.amplitude:.3g}",
             )
         return Group(Text(line), table, *alarms)
 
@@ -138,16 +125,6 @@ class TerminalView:
         seconds = self._longest_run / self._stream.rate
         return f". {no_mode_hint(self._stream, seconds, self._sensitivity, flags=True)}"
 
-    def _count(self, piece: Mode) -> None:
-        if len(piece.samples):
-            tally = self._alive.get(piece.id) or _Tally(piece.id, piece.start)
-            tally.add(piece, self._stream.center)
-            self._modes += piece.id not in self._alive
-            self._alive[piece.id] = tally
-        if piece.last and piece.id in self._alive:
-            ended = [*self._strongest, self._alive.pop(piece.id)]
-            self._strongest = heapq.nlargest(SUMMARY_ROWS, ended, key=lambda tally: tally.energy)
-
     def _seconds(self, samples: int) -> str:
         # A recording may be far shorter than the time scale.
         rate = self._stream.rate
@@ -156,23 +133,27 @@ class TerminalView:
 
     def _table(self) -> RenderableType:
         stream, health = self._stream, self._health
-        alive = list(self._alive.values())
-        shown = heapq.nlargest(max(1, self._console.height - 6), alive, key=lambda tally: tally.amplitude)
-        table = new_table("mode", "Hz", "Hz/s", "amplitude", "SNR dB", "age s", "")
-        for tally in sorted(shown, key=lambda tally: tally.id):
+        alive = self._tally.readings()
+        shown = heapq.nlargest(max(1, self._console.height - 6), alive, key=lambda each: each.amplitude)
+        speeds = ["rpm"] * self._rpm
+        table = new_table("family", "orders", "Hz", *speeds, "Hz/s", "amplitude", "SNR dB", "age s", "")
+        for reading in sorted(shown, key=lambda each: each.family):
             table.add_row(
-                str(tally.id),
-                _hertz(tally.frequency, stream),
-                f"{tally.chirp_rate:+.4g}",
-                f"{tally.amplitude:.3g}",
-                f"{tally.snr_db:.0f}" if math.isfinite(tally.snr_db) else "",
-                self._seconds(tally.stop - tally.start),
-                tally.note,
+                str(reading.family),
+                str(len(reading.orders)),
+                _hertz(reading.fundamental, stream),
+                *[_rpm(reading.fundamental, stream)] * self._rpm,
+                f"{reading.chirp_rate:+.4g}",
+                f"{reading.amplitude:.3g}",
+                f"{reading.snr_db:.0f}" if math.isfinite(reading.snr_db) else "",
+                self._seconds(reading.age),
+                reading.note,
             )
         status = f"{stream.name}  {self._position / stream.rate:.1f} s"
         if self._total:
             status += f" of {self._total / stream.rate:.1f}"
-        status += f"  {health.state}  modes {len(alive)}{' (capped)' * health.capped}"
+        status += f"  {health.state}  families {len(alive)}"
+        status += f"  modes {self._tally.alive}{' (capped)' * health.capped}"
         status += f"  load {health.load:.0%}  lost {health.lost:,}"
         status += f"  shedding {health.shedding}" * (health.shedding != "none")
         # A record is read far ahead of its results, so the bar follows those, and pulses until the first.
@@ -194,7 +175,7 @@ def alarm_summary(count: int, standing: Sequence[str]) -> list[Text]:
 
 
 def new_table(*headings: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     for heading in headings:
         table.add_column(heading, justify="right")
     return table
@@ -202,6 +183,10 @@ def new_table(*headings: str) -> Table:
 
 def _hertz(frequency: float, stream: Stream) -> str:
     return f"{frequency:.{_decimals(0.1 / stream.time_scale)}f}"
+
+
+def _rpm(frequency: float, stream: Stream) -> str:
+    return f"{60 * frequency:.{_decimals(6 / stream.time_scale)}f}"
 
 
 def _decimals(resolution: float) -> int:
