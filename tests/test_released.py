@@ -134,6 +134,21 @@ def test_the_runs_ridges(run):
     assert not (early["coasting"] | early["ambiguous"]).any()
 
 
+@pytest.mark.parametrize(
+    ("number", "pitch"), [(0, lambda t: 20 + t), (1, lambda t: np.where(t < 5, -10, -12))]
+)
+def test_each_mode_of_the_run_is_a_family_of_one(run, number, pitch):
+    stream = run.streams[number]
+    modes, loaded = list(stream.modes()), tscr.families(stream.modes())
+    assert [(mode.family, mode.order) for mode in modes] == [(0, 1), (1, 1)]
+    for mode, saved, family in zip(modes, stream.families(), loaded, strict=True):
+        assert (saved.id, saved.start, saved.stop) == (family.id, family.start, family.stop)
+        assert np.array_equal(saved.read(), mode.read())
+        assert np.array_equal(family.samples if stream.iq else family.samples.real, mode.read())
+        assert np.array_equal(saved.fundamentals()["fundamental_hz"], mode.ridge()["frequency_hz"])
+        assert family.fundamental == near(pitch(np.arange(mode.start, mode.stop) / stream.rate), 0.1)
+
+
 @pytest.mark.parametrize(("number", "truth", "offset"), [(0, pump, 20), (1, radio, -10)])
 def test_the_messages_of_a_stream(run, sent, number, truth, offset):
     saved = run.streams[number]
@@ -143,6 +158,7 @@ def test_the_messages_of_a_stream(run, sent, number, truth, offset):
     for name in ("rate", "iq", "band", "latency", "center", "epoch"):
         assert getattr(stream, name) == getattr(saved, name), name
     assert (mode.id, mode.start, mode.last, ridge.stop) == (0, 0, False, mode.stop)
+    assert (mode.family, mode.order, ridge.family, ridge.order) == (0, 1, 0, 1)
     assert (mode.samples if saved.iq else mode.samples.real) == near(truth(0, mode.stop), 0.01)
     assert (mode.frequency[0], mode.chirp_rate[0]) == (near(offset), near(int(not saved.iq)))
     assert np.array_equal(ridge.samples, mode.samples[ridge.trust["index"]])

@@ -9,12 +9,23 @@ from hypothesis import strategies as st
 from tests.support import STREAM, damage, spliced, tone_piece
 from tscr_stream import wire
 from tscr_stream.errors import UserError
-from tscr_stream.events import Birth, End, Gap, Health, Residual, Spectrum
+from tscr_stream.events import Birth, End, FamilySummary, Gap, Health, Residual, Spectrum
 from tscr_stream.mode import ridge_of
 
+FAMILY = FamilySummary(
+    id=8,
+    start=40,
+    hop=20,
+    fundamental=np.array([50.1, np.nan, 51], "f4"),
+    amplitude=np.array([2, 0, 0.3], "f4"),
+    modes=np.array([3, 2**40]),
+    orders=np.array([1, 2.5]),
+    levels=np.array([6, -20.25], "f4"),
+)
 EVENTS = [
-    tone_piece(id=3, start=2**41, last=True),
-    ridge_of(tone_piece(id=3, start=7)),
+    replace(tone_piece(id=3, start=2**41, last=True), family=8, order=1 / 3),
+    ridge_of(replace(tone_piece(id=3, start=7), family=0, order=2.5)),
+    FAMILY,
     Residual(5, np.array([0.5, -1], "f4")),
     Birth(5, 3, 50.0),
     End(105, 3),
@@ -52,6 +63,8 @@ def test_the_frames_of_a_mode_are_as_documented():
             "id": 3,
             "count": 60,
             "last": False,
+            "family": 3,
+            "order": 1,
         },
         "trust": {
             "index": [2000, 2025, 2050],
@@ -65,6 +78,34 @@ def test_the_frames_of_a_mode_are_as_documented():
     assert np.array_equal(np.frombuffer(samples, "<c8"), piece.samples)
     assert np.frombuffer(frequency, "<f4").tolist() == [50] * 60
     assert np.frombuffer(chirp_rate, "<f4").tolist() == [0] * 60
+
+
+def test_the_frames_of_a_family_are_as_documented():
+    topic, header, fundamental, amplitude = encode(FAMILY)
+    own = {"id": 8, "start": 40, "time": 0.04, "count": 3, "hop": 20}
+    members = {"modes": [3, 2**40], "orders": [1, 2.5], "levels": [6, -20.25]}
+    assert topic == b"family/test/"
+    assert {name: json.loads(header)[name] for name in own | members} == own | members
+    assert (fundamental, amplitude) == (FAMILY.fundamental.tobytes(), FAMILY.amplitude.tobytes())
+
+
+@pytest.mark.parametrize("event", EVENTS[:2], ids=["mode", "ridge"])
+def test_a_piece_from_an_older_publisher_is_a_family_of_one(event):
+    topic, header, *arrays = encode(event)
+    older = {name: value for name, value in json.loads(header).items() if name not in ("family", "order")}
+    piece = wire.decode([topic, json.dumps(older).encode(), *arrays]).event
+    assert (piece.family, piece.order) == (3, 1)
+
+
+@pytest.mark.parametrize(
+    ("event", "change"),
+    [(EVENTS[0], change) for change in ({"order": 0}, {"order": None}, {"family": -1})]
+    + [(FAMILY, change) for change in ({"hop": 0}, {"orders": [1]}, {"count": 2}, {"levels": [0, 1e300]})],
+)
+def test_a_family_or_an_order_that_cannot_be_is_refused(event, change):
+    topic, header, *arrays = encode(event)
+    with pytest.raises(UserError, match="not in tscr's wire format"):
+        wire.decode([topic, json.dumps(json.loads(header) | change).encode(), *arrays])
 
 
 def test_no_streams_topic_is_a_prefix_of_anothers():

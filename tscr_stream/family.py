@@ -135,8 +135,9 @@ def families(modes: Iterable[Mode | Stored]) -> list[Family]:
             voice = max(tscr.families(tscr.separate(signal, rate)), key=lambda family: family.energy)
             waveform, pitch = voice.samples.real, np.nanmedian(voice.fundamental)
     """
+    given = modes if isinstance(modes, Iterable) else [modes]
     pieces = sorted(
-        (piece for mode in modes for piece in _pieces(mode)), key=lambda p: (p.id, p.start, p.stop)
+        (piece for mode in given for piece in _pieces(mode)), key=lambda p: (p.id, p.start, p.stop)
     )
     members: defaultdict[int, list[Mode]] = defaultdict(list)
     for before, piece in zip([None, *pieces], pieces, strict=False):

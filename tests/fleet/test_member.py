@@ -14,6 +14,7 @@ from tscr_stream.fleet.ledger import Ledger
 from tscr_stream.fleet.member import Member
 from tscr_stream.fleet.roster import Entry
 from tscr_stream.mode import Mode
+from tscr_stream.runtime.summaries import summaries
 from tscr_stream.settings import Settings
 
 
@@ -120,7 +121,8 @@ def test_a_batch_keeps_every_bit(dtype):
     sent = [
         STREAM,
         Input(2**50, samples[::2]),
-        tone_piece(count=33),
+        replace(tone_piece(count=33), family=4, order=2.5),
+        *summaries(STREAM, [tone_piece()]),
         Residual(0, samples[:0]),
         Alarm(start=1, name='"=é\n', raised=True, text="x", value=0.1 + 0.2),
         Health(start=0, state="running", modes=1, lost=0, backlog=0.0, load=0.5, alarms=("a",)),

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import STREAM, damage, spliced, tone_piece
-from tscr_stream import load_run
+from tscr_stream import families, load_run
 from tscr_stream.errors import UserError
 from tscr_stream.events import Gap, Health, Input, Residual
+from tscr_stream.runtime.summaries import summaries
 from tscr_stream.settings import Settings
 from tscr_stream.sinks.saved_run import SavedRun
 
@@ -30,6 +31,7 @@ def original(tmp_path_factory):
                 start = origin + 100 * step
                 events = [tone_piece(0, start, last=step == 2)] * (step < 3)
                 events += [tone_piece(step + 1, start + 10, 60, frequency=70.25, last=True)]
+                events += list(summaries(stream, events))
                 events += [Input(start, np.full(100, step + 0.5)), Residual(start, np.full(100, step))]
                 for event in [Gap(start, 100, "overrun")] if step == 3 else events:
                     run.write(stream, event)
@@ -134,6 +136,11 @@ def assert_read_or_refused(folder):
             for mode in stream.modes():
                 assert len(mode.ridge()) < 100
                 assert len(mode.read()) == mode.stop - mode.start < 2000
+                assert mode.family in mode.ridge()["family"]
+            for family in stream.families():
+                assert len(family.read()) == max(0, family.stop - family.start) < 2000
+                assert len(family.fundamentals()) < 100
+            assert all(len(family.samples) < 2000 for family in families(stream.modes()))
             assert len(stream.residual.read()) < 2000
     except UserError as error:
         assert str(folder) in str(error)
@@ -142,7 +149,7 @@ def assert_read_or_refused(folder):
 @FUZZ
 @given(st.data())
 def test_damaged_bytes_are_read_or_refused_cleanly(original, data):
-    texts = ["run.json", "ridges.csv", "stream1/journal.jsonl"]
+    texts = ["run.json", "ridges.csv", "families.csv", "stream1/journal.jsonl"]
     waves = ["stream1/modes_0/mode_1_at_10.wav", f"stream2/residual_at_{FAR}.sigmf-data"]
     path = original / data.draw(st.sampled_from(texts + waves))
     with changed(path, spliced(path.read_bytes(), data)):

@@ -54,10 +54,10 @@ def test_the_files_are_as_documented(tmp_path):
     record, _ = save(tmp_path, [*residual, piece, FINISHED])
     assert (tmp_path / "ridges.csv").read_text().splitlines() == [
         "stream,mode,time_s,frequency_hz,chirp_rate_hz_per_s,amplitude,phase_rad,"
-        "snr_db,frequency_error_hz,amplitude_error,coasting,ambiguous",
-        "test,7,0.102,50,0,2,0.6283185,31.5,0.25,,0,0",
-        "test,7,0.127,50,0,2,2.199115,31.5,0.25,,1,0",
-        "test,7,0.152,50,0,2,-2.513274,31.5,0.25,,0,1",
+        "snr_db,frequency_error_hz,amplitude_error,coasting,ambiguous,family,order",
+        "test,7,0.102,50,0,2,0.6283185,31.5,0.25,,0,0,7,1",
+        "test,7,0.127,50,0,2,2.199115,31.5,0.25,,1,0,7,1",
+        "test,7,0.152,50,0,2,-2.513274,31.5,0.25,,0,1,7,1",
     ]
     assert (record["version"], record["settings"]["latency"]) == (1, 0.5)
     assert record["gaps"] == [
@@ -222,7 +222,8 @@ def test_a_name_stays_text_and_never_becomes_a_path(tmp_path, name, marked):
     record, rows = save(folder, [tone_piece(), FINISHED], replace(STREAM, name=name))
     assert (record["streams"][0]["name"], rows[0]["stream"]) == (name, "'" * marked + name)
     files = {path.relative_to(folder).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
-    assert files == {"run.json", "ridges.csv", "stream1/journal.jsonl", "stream1/modes_0/mode_0_at_0.wav"}
+    tables = {"ridges.csv", "families.csv"}
+    assert files == {"run.json", *tables, "stream1/journal.jsonl", "stream1/modes_0/mode_0_at_0.wav"}
     [stream] = load_run(folder).streams
     assert (stream.name, stream.ridges()["frequency_hz"].tolist()) == (name, [50] * 4)
 

@@ -11,12 +11,14 @@ from tscr_stream.cli.process import StopRequest, show_notices
 from tscr_stream.curve import client_options
 from tscr_stream.endpoints import DEFAULT_ENDPOINT
 from tscr_stream.errors import UserError
-from tscr_stream.events import Alarm, Birth, End, Event, Gap, Health, Stream
+from tscr_stream.events import Alarm, Birth, End, Event, FamilySummary, Gap, Health, Stream
 from tscr_stream.mode import Mode, Ridge
 from tscr_stream.notices import about
 from tscr_stream.subscriber import Subscription
 from tscr_stream.text import printable
 from tscr_stream.wire import Message
+
+_ORDERS_SHOWN = 8
 
 _log = logging.getLogger(__name__)
 
@@ -37,7 +39,8 @@ def print_messages(
     subscription = Subscription(endpoint or DEFAULT_ENDPOINT, [*wanted, "health"], stream, keys)
     heard: dict[str, set[str]] = {}
     with StopRequest() as stop, stop.abandoning():
-        _log.info("waiting for %s from %s", "alarms" if "alarm" in wanted else "modes", subscription.endpoint)
+        awaited = "alarms" if "alarm" in wanted else "families" if "family" in wanted else "modes"
+        _log.info("waiting for %s from %s", awaited, subscription.endpoint)
         for message in _explained(subscription.messages()):
             if not (message.stream and message.event):
                 continue
@@ -72,9 +75,14 @@ def _mention_unheard(stream: Stream, event: Event, heard: set[str]) -> None:
 
 
 def _figures(stream: Stream, event: Event) -> dict[str, float]:
-    """Those of a mode's first sample, with the radio frequency for the offset."""
+    """Those of a mode's or a family's first sample, with the radio frequency for the offset."""
     if isinstance(event, Birth):
         return {"frequency": stream.center + event.frequency}
+    if isinstance(event, FamilySummary):
+        return {
+            "fundamental": stream.center + float(event.fundamental[0]),
+            "amplitude": float(event.amplitude[0]),
+        }
     if not isinstance(event, Mode | Ridge) or not len(event.samples):
         return {}
     return {
@@ -90,8 +98,15 @@ def _line(kind: str, stream: Stream, event: Event, figures: dict[str, float]) ->
         case Mode() | Ridge() if figures:
             return (
                 f"{stream.name}  mode {event.id:<4} {when} {figures['frequency']:12.3f} Hz "
-                f"{figures['chirp_rate']:+11.4g} Hz/s  amplitude {figures['amplitude']:.3g}"
-                f"{'  ends' * event.last}"
+                f"{figures['chirp_rate']:+11.4g} Hz/s  amplitude {figures['amplitude']:<9.3g}"
+                f" family {event.family} order {event.order:g}{'  ends' * event.last}"
+            )
+        case FamilySummary():
+            orders = list(dict.fromkeys(f"{order:g}" for order in event.orders.tolist()))
+            more = f" and {len(orders) - _ORDERS_SHOWN} more" * (len(orders) > _ORDERS_SHOWN)
+            return (
+                f"{stream.name}  family {event.id:<4} {when} {figures['fundamental']:12.3f} Hz  "
+                f"amplitude {figures['amplitude']:<9.3g} orders {' '.join(orders[:_ORDERS_SHOWN])}{more}"
             )
         case Birth():
             details = f"mode {event.id} at {figures['frequency']:.3f} Hz"

@@ -24,6 +24,7 @@ class Mark:
         decimation: The source's samples in one of the stream's.
         given, age: How many samples the source has given or lost, and the seconds since the last was due.
         stops: The id and the end of each living mode whose pieces do not end at `settled`.
+        next_id: Above that of every mode and family so far, even those that the hub had no use for.
     """
 
     settled: int = 0
@@ -31,6 +32,7 @@ class Mark:
     given: int = 0
     age: float = 0.0
     stops: list[tuple[int, int]] = field(default_factory=list)
+    next_id: int = 0
 
 
 class Batch:

@@ -40,7 +40,7 @@ class Fleet:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.wants: Callable[[str], list[str]] = lambda _: ["mode", "residual", "input"]
+        self.wants: Callable[[str], list[str]] = lambda _: ["mode", "family", "residual", "input"]
         self.changed: Callable[[Stream, int, Settings], None] = lambda *_: None
         self.members: dict[str, Member] = {}
         self._settings, self._roster = settings, Roster(settings)

@@ -20,7 +20,7 @@ class Ledger:
         stream: As the sinks last knew it.
         mark: How far it got.
         timetable: When the source's last sample was due. A batch may have waited for a busy hub.
-        next_id: The lowest that no mode has had.
+        next_id: The lowest that no mode or family has had.
         raised: The names of the alarms that are.
         begun: Whether this start has given anything but its health.
     """
@@ -33,7 +33,7 @@ class Ledger:
         self.begun = False
         self._emit = emit
         self._current: Stream | None = None  # as the worker has it
-        self._alive: set[int] = set()
+        self._alive: dict[int, tuple[int, float]] = {}  # each mode's latest family and order
         self._in_gaps = self._lost_before = self._input_stop = 0
         self._broken = self._capped = False
 
@@ -49,6 +49,7 @@ class Ledger:
                 self._take_health(item)
             else:
                 self._take(item)
+        self.next_id = max(self.next_id, mark.next_id)
         if mark.given and not self._broken:
             rate = self._current.rate * mark.decimation if self._current else math.inf
             self.timetable.add((mark.given - self.mark.given) / rate, now, mark.age)
@@ -59,9 +60,9 @@ class Ledger:
         """The worker is gone: end its modes where they stand."""
         stops = dict(self.mark.stops)
         if stream := self.stream:
-            for id in sorted(self._alive):
+            for id, (family, order) in sorted(self._alive.items()):
                 stop = stops.get(id, self.mark.settled)
-                self._emit(stream, _last_piece(id, stop, stream.rate))
+                self._emit(stream, _last_piece(id, stop, stream.rate, family, order))
                 self._emit(stream, End(stop, id))
         self._alive.clear()
         self._broken, self._lost_before, self.begun = bool(self.mark.settled), self._in_gaps, False
@@ -101,9 +102,11 @@ class Ledger:
         self.stream = self._current
         match event:
             case Birth():
-                self._alive.add(event.id)
+                self._alive[event.id] = event.id, 1.0
+            case Mode() | Ridge() if event.id in self._alive:
+                self._alive[event.id] = event.family, event.order
             case End():
-                self._alive.discard(event.id)
+                self._alive.pop(event.id, None)
             case Gap():
                 self._in_gaps += event.count
             case Alarm():
@@ -115,7 +118,7 @@ class Ledger:
                 event = Input(event.start + seen, event.samples[seen:])
                 self._input_stop = event.start + len(event.samples)
         if isinstance(event, Birth | End | Mode | Ridge):
-            self.next_id = max(self.next_id, event.id + 1)
+            self.next_id = max(self.next_id, event.id + 1, getattr(event, "family", 0) + 1)
         self._emit(self.stream, event)
 
     def _rejoin(self, gap: Gap) -> None:
@@ -131,7 +134,7 @@ class Ledger:
         self.mark = replace(self.mark, settled=stop, stops=[])
 
 
-def _last_piece(id: int, start: int, rate: float) -> Mode:
+def _last_piece(id: int, start: int, rate: float, family: int, order: float) -> Mode:
     none = np.zeros(0, np.float32)
     return Mode(
         id=id,
@@ -142,4 +145,6 @@ def _last_piece(id: int, start: int, rate: float) -> Mode:
         chirp_rate=none,
         trust=np.zeros(0, TRUST),
         last=True,
+        family=family,
+        order=order,
     )

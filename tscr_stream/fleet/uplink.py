@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
 
-from tscr_stream.events import Event, Gap, Input, Residual, Stream
+from tscr_stream.events import Event, FamilySummary, Gap, Input, Residual, Stream
 from tscr_stream.fleet.batch import Batch, Mark
 from tscr_stream.fleet.line import Header, Line, LineError
 from tscr_stream.mode import Mode
@@ -37,7 +37,7 @@ class Uplink:
         self._wants: list[str] = []
         self._start: Header = {}
         self._stops: dict[int, int] = {}
-        self._settled = self._unanswered = 0
+        self._settled = self._unanswered = self._next_id = 0
         self._sent = 0.0
 
     def greet(self, code: str, version: str) -> Header:
@@ -54,11 +54,14 @@ class Uplink:
         parts = [event]
         match event:
             case Mode():
+                self._next_id = max(self._next_id, int(event.id) + 1, int(event.family) + 1)
                 self._stops[event.id] = event.stop
                 if event.last:
                     del self._stops[event.id]
                 if "mode" not in self._wants:
                     parts = [*ridges(event)] if "ridge" in self._wants else []
+            case FamilySummary():
+                parts *= "family" in self._wants
             case Residual():
                 self._settled = event.start + len(event.samples)
                 parts *= "residual" in self._wants
@@ -76,7 +79,7 @@ class Uplink:
             batch, self._batch, self._sent = self._batch, Batch(), now
             decimation, given, when = self.progress()
             stops = [(id, stop) for id, stop in self._stops.items() if stop != self._settled]
-            mark = asdict(Mark(self._settled, decimation, given, now - when, stops))
+            mark = asdict(Mark(self._settled, decimation, given, now - when, stops, self._next_id))
             notices = [self.notices.popleft() for _ in range(len(self.notices))]
             self._line.send("batch", batch.data, items=batch.items, mark=mark, notices=notices, **news)
             self._unanswered += 1

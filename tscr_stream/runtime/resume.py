@@ -18,7 +18,7 @@ class Resume:
     Attributes:
         position: A count of the source's samples: for a file, those that are done with, and for a live
             source, those that it had given by the time `left`, on this process's monotonic clock.
-        first_id: The lowest that no mode has had.
+        first_id: The lowest that no mode or family has had.
         raised: The names of the alarms that are raised.
     """
 

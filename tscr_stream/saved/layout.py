@@ -7,6 +7,7 @@ import numpy as np
 VERSION = 1
 RECORD = "run.json"
 RIDGES = "ridges.csv"
+FAMILIES = "families.csv"
 ALARMS = "alarms.csv"
 JOURNAL = "journal.jsonl"
 WAV, SIGMF_DATA, SIGMF_META = ".wav", ".sigmf-data", ".sigmf-meta"
@@ -26,12 +27,23 @@ RIDGE = np.dtype(
         ("amplitude_error", "f4"),
         ("coasting", "?"),
         ("ambiguous", "?"),
+        ("family", "i8"),
+        ("order", "f8"),
     ]
 )
 COLUMNS = ("stream", *(RIDGE.names or ()))
+FAMILY_FIELDS = ("family", "order")  # which earlier runs of this version lack
+# The same for families.csv.
+FUNDAMENTAL = np.dtype([("family", "i8"), ("time_s", "f8"), ("fundamental_hz", "f8"), ("amplitude", "f4")])
+FAMILY_COLUMNS = ("stream", *(FUNDAMENTAL.names or ()))
 ALARM_COLUMNS = ("stream", "alarm", "state", "time_s", "time_utc", "mode", "value", "text")
 
 
 def mode_stem(folder: str, mode: int) -> str:
     """The path of a mode's files in its stream's folder, less `_at_<start>` and the suffix."""
     return os.path.join(folder, f"modes_{mode - mode % MODES_PER_FOLDER}", f"mode_{mode}")
+
+
+def family_stem(folder: str, family: int) -> str:
+    """The same for a family."""
+    return os.path.join(folder, f"families_{family - family % MODES_PER_FOLDER}", f"family_{family}")

@@ -12,10 +12,11 @@ from tscr_stream.saved.layout import VERSION
 from tscr_stream.saved.waveforms import reading
 
 LARGEST_RECORD = 2**28  # bytes: over three million gaps
-LARGEST_CHUNK = 2**28  # bytes of ridges.csv
+LARGEST_CHUNK = 2**28  # bytes of a table
 LONGEST_LINE = 2**16
 
 Index = Annotated[int, Field(ge=0, lt=2**62)]
+Chunk = tuple[Index, Index, Index, Annotated[int, Field(gt=0, le=LARGEST_CHUNK)]]
 
 
 class _Checked(BaseModel):
@@ -55,7 +56,8 @@ class AlarmRecord(_Checked):
 class Entry(_Checked):
     """A line of a journal. Those with none of these fields are from a later program."""
 
-    ridges: tuple[Index, Index, Index, Annotated[int, Field(gt=0, le=LARGEST_CHUNK)]] | None = None
+    ridges: Chunk | None = None
+    families: Chunk | None = None
     gap: tuple[Index, Index, str] | None = None
     bridged: bool = False  # of the gap
     retune: tuple[Index, float, tuple[float, float]] | None = None

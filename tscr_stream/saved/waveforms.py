@@ -48,6 +48,16 @@ def list_parts(folder: Path, iq: bool) -> dict[str, list[Part]]:
     return {stem: sorted(files) for stem, files in parts.items()}
 
 
+def filled(start: int, stop: int, iq: bool, value: float) -> NDArray[Any]:
+    """An array to read a span into."""
+    if stop - start > MOST_SAMPLES:
+        raise UserError(
+            f"{stop - start:,} samples are too many to load at once: "
+            f"give read() a start and a stop at most {MOST_SAMPLES:,} apart"
+        )
+    return np.full(max(0, stop - start), value, np.complex64 if iq else np.float32)
+
+
 class SavedWaveform:
     """Covers the input samples from `start` up to `stop`."""
 
@@ -69,12 +79,7 @@ class SavedWaveform:
         Where none was saved, a mode is 0, and the residual and the input are NaN.
         """
         start, stop = self.start if start is None else start, self.stop if stop is None else stop
-        if stop - start > MOST_SAMPLES:
-            raise UserError(
-                f"{stop - start:,} samples are too many to load at once: "
-                f"give read() a start and a stop at most {MOST_SAMPLES:,} apart"
-            )
-        samples = np.full(max(0, stop - start), self._absent, np.complex64 if self._iq else np.float32)
+        samples = filled(start, stop, self._iq, self._absent)
         first = max(0, bisect_right(self._parts, start, key=lambda part: part[0]) - 1)
         for origin, path in self._parts[first:]:
             if (low := max(start, origin)) >= stop:

@@ -14,13 +14,14 @@ from tscr_stream import wire
 from tscr_stream.curve import ServerKeys
 from tscr_stream.display.spectrogram import Follower
 from tscr_stream.endpoints import Socket, bind
-from tscr_stream.events import Event, Health, Input, Stream
+from tscr_stream.events import Birth, End, Event, Health, Input, Stream
 from tscr_stream.mode import Mode
 from tscr_stream.sinks import heap
 from tscr_stream.sinks.splitting import ridges, split
 
 QUEUED_MESSAGES = 2000  # per subscriber; beyond this it misses messages, and `seq` shows it
 QUEUED_PER_STREAM = 40  # if that is more, since they may all deliver at once
+QUEUED_PER_MODE = 16  # or this for each mode alive, since a family may have hundreds
 
 _LONGEST_SUBSCRIPTION = 2**12
 _REFUSALS_SHOWN = 10
@@ -36,6 +37,7 @@ class Publisher:
     def __init__(self, endpoint: str, keys: ServerKeys | None = None, streams: int = 1) -> None:
         self._usual_queue = self._queue = max(QUEUED_MESSAGES, QUEUED_PER_STREAM * streams)
         self._burst = 0  # messages of records since the last health report
+        self._alive = 0  # modes
         with ExitStack() as opened:
             context = zmq.Context()
             opened.callback(context.term)
@@ -73,7 +75,7 @@ class Publisher:
 
     def wants(self, name: str) -> list[str]:
         """Those of the bulky kinds of event that its subscribers need of a stream."""
-        needs = {"mode": "mode", "ridge": "ridge", "residual": "residual", "spectrum": "input"}
+        needs = {kind: kind for kind in ("mode", "ridge", "family", "residual")} | {"spectrum": "input"}
         return [event for kind, event in needs.items() if self.wanted(wire.topic(kind, name))]
 
     def write(self, stream: Stream, event: Event) -> None:
@@ -82,6 +84,7 @@ class Publisher:
             return
         if isinstance(event, Health):
             self._burst = 0
+        self._alive += isinstance(event, Birth) - isinstance(event, End)
         self._send(stream, list(split(event)))
         if isinstance(event, Mode):
             self._send(stream, ridges(event))
@@ -98,18 +101,17 @@ class Publisher:
             return
         kind, sent = wire.KINDS[type(parts[0])], self._sent[stream.name]
         if self.wanted(wire.topic(kind, stream.name)):
-            if stream.latency > stream.time_scale:
-                self._make_room(len(parts))
+            # A record's results come a long latency at a time, faster than anyone reads: queue them all.
+            self._burst += len(parts) * (stream.latency > stream.time_scale)
+            self._make_room()
             for seq, part in enumerate(parts, sent[kind]):
                 totals = sent if isinstance(part, Health) else None
                 self._socket.send_multipart(wire.encode(stream, part, run=self._run, seq=seq, sent=totals))
         sent[kind] += len(parts)
 
-    def _make_room(self, count: int) -> None:
-        """A record's results come a long latency at a time, faster than anyone reads: queue them all."""
-        self._burst += count
-        if self._usual_queue + self._burst > self._queue:
-            self._queue = self._usual_queue + self._burst
+    def _make_room(self) -> None:
+        if (needed := max(self._usual_queue, QUEUED_PER_MODE * self._alive) + self._burst) > self._queue:
+            self._queue = needed
             self._socket.setsockopt(zmq.SNDHWM, self._queue)
 
     def _draw(self, stream: Stream, block: Input) -> None:

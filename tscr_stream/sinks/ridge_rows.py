@@ -1,4 +1,4 @@
-"""The text of `ridges.csv`."""
+"""The text of `ridges.csv` and `families.csv`."""
 
 import math
 import re
@@ -6,7 +6,7 @@ import unicodedata
 
 import numpy as np
 
-from tscr_stream.events import Stream
+from tscr_stream.events import FamilySummary, Stream
 from tscr_stream.mode import Mode, ridge_of
 from tscr_stream.text import printable
 
@@ -14,19 +14,34 @@ from tscr_stream.text import printable
 def rows(stream: Stream, piece: Mode) -> str:
     """A line for each hop of the piece."""
     lead, ridge = f"{text_cell(stream.name)},{piece.id}", ridge_of(piece)
-    digits = 16 if stream.center else 9
+    role = f"{piece.family},{piece.order:.16g}"
     values = np.column_stack([ridge.frequency, ridge.chirp_rate, ridge.amplitude, np.angle(ridge.samples)])
     lines = []
     for trust, (frequency, *rest) in zip(ridge.trust.tolist(), values.tolist(), strict=True):
         index, *errors, coasting, ambiguous = trust
         cells = (
-            repr(float(index / stream.rate)),  # every digit: late in a run, 15 would not fix the phase
-            f"{stream.center + frequency:.{digits}g}",
+            _time_and_frequency(stream, index, frequency),
             *(f"{value:.7g}" for value in rest),
             *(f"{value:.4g}" if math.isfinite(value) else "" for value in errors),
         )
-        lines.append(f"{lead},{','.join(cells)},{coasting:d},{ambiguous:d}\n")
+        lines.append(f"{lead},{','.join(cells)},{coasting:d},{ambiguous:d},{role}\n")
     return "".join(lines)
+
+
+def family_rows(stream: Stream, family: FamilySummary) -> str:
+    """A line for each tick that is not in a pause."""
+    lead, ticks = f"{text_cell(stream.name)},{family.id}", range(family.start, family.stop, family.hop)
+    values = zip(ticks, family.fundamental.tolist(), family.amplitude.tolist(), strict=True)
+    return "".join(
+        f"{lead},{_time_and_frequency(stream, index, fundamental)},{amplitude:.7g}\n"
+        for index, fundamental, amplitude in values
+        if not math.isnan(fundamental)
+    )
+
+
+def _time_and_frequency(stream: Stream, index: int, frequency: float) -> str:
+    # The time has every digit: late in a run, 15 would not fix the phase.
+    return f"{float(index / stream.rate)!r},{stream.center + frequency:.{16 if stream.center else 9}g}"
 
 
 def text_cell(name: str) -> str:

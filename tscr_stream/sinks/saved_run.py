@@ -12,7 +12,7 @@ from pathlib import Path
 from tscr_stream import __version__
 from tscr_stream.errors import UserError
 from tscr_stream.events import Event, Gap, Health, Stream
-from tscr_stream.saved.layout import ALARMS, COLUMNS, RECORD, RIDGES, VERSION
+from tscr_stream.saved.layout import ALARMS, COLUMNS, FAMILIES, FAMILY_COLUMNS, RECORD, RIDGES, VERSION
 from tscr_stream.settings import Settings
 from tscr_stream.sinks import disk
 from tscr_stream.sinks.long_list import LongList, encoded
@@ -30,7 +30,7 @@ def check_unused(folder: Path) -> None:
     """Refuse a folder in which saving would overwrite something."""
     if os.path.lexists(folder) and not os.path.isdir(folder):
         raise UserError(f"{folder} is a file: give --out a folder")
-    for name in (RECORD, RIDGES, ALARMS, "stream1"):
+    for name in (RECORD, RIDGES, FAMILIES, ALARMS, "stream1"):
         if os.path.lexists(folder / name):
             raise UserError(f"{folder} already holds a run ({name}): give --out another folder")
 
@@ -60,7 +60,8 @@ class SavedRun:
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
             # Made only if absent, so of two runs that race for a folder one is refused.
-            disk.append(str(folder / RIDGES), f"{','.join(COLUMNS)}\n".encode(), new=True)
+            for name, columns in ((RIDGES, COLUMNS), (FAMILIES, FAMILY_COLUMNS)):
+                disk.append(str(folder / name), f"{','.join(columns)}\n".encode(), new=True)
 
     def write(self, stream: Stream, event: Event) -> None:
         if self._broken:

@@ -1,4 +1,4 @@
-"""The metadata of a SigMF recording, with a box around each mode."""
+"""The metadata of a SigMF recording, with a box around each mode or family."""
 
 import json
 import math
@@ -17,17 +17,18 @@ _LARGEST_HZ = 1e12  # SigMF's schema allows no more, so larger figures are left 
 
 @dataclass(slots=True)
 class Box:
-    """The samples and the radio frequencies that a mode has covered so far."""
+    """The samples and the radio frequencies that a mode or a family has covered so far."""
 
     id: int
     start: int
     stop: int = 0
     low: float = math.inf
     high: float = -math.inf
+    kind: str = "mode"
 
     def add(self, stream: Stream, piece: Mode) -> None:
         margin = 1 / stream.time_scale  # or a steady tone's box would have no height
-        self.stop = piece.stop
+        self.start, self.stop = min(self.start, int(piece.start)), max(self.stop, int(piece.stop))
         self.low = min(self.low, stream.center + float(piece.frequency.min()) - margin)
         self.high = max(self.high, stream.center + float(piece.frequency.max()) + margin)
 
@@ -59,7 +60,7 @@ def _annotation(box: Box, start: int, stop: int) -> dict[str, Any]:
     annotation: dict[str, Any] = {
         "core:sample_start": first - start,
         "core:sample_count": min(box.stop, stop) - first,
-        "core:label": f"mode {box.id}",
+        "core:label": f"{box.kind} {box.id}",
     }
     if max(abs(box.low), abs(box.high)) <= _LARGEST_HZ:
         annotation |= {"core:freq_lower_edge": box.low, "core:freq_upper_edge": box.high}

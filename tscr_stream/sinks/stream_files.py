@@ -5,13 +5,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from tscr_stream.events import Event, Gap, Health, Input, Residual, Stream
+from tscr_stream.events import Event, FamilySummary, Gap, Health, Input, Residual, Stream
 from tscr_stream.mode import Mode
-from tscr_stream.saved.layout import JOURNAL, RIDGES, mode_stem
+from tscr_stream.saved.layout import FAMILIES, JOURNAL, RIDGES, mode_stem
 from tscr_stream.sinks import disk, ridge_rows
 from tscr_stream.sinks.alarm_files import AlarmFiles
+from tscr_stream.sinks.family_files import FamilyFiles
 from tscr_stream.sinks.long_list import LongList
 from tscr_stream.sinks.sigmf_meta import Box
+from tscr_stream.sinks.table_rows import TableRows
 from tscr_stream.sinks.waveform import Waveform
 
 MOST_ANNOTATIONS = 1000  # about, in one SigMF file: its metadata is rewritten at every flush
@@ -32,14 +34,16 @@ class StreamFiles:
         self.entry |= {"state": "waiting", "samples": 0, "lost": 0, "retunes": self.retunes}
         self.held = 0
         self._folder, self._stream = str(folder), stream
-        self._table_path, self._journal_path = str(folder.parent / RIDGES), str(folder / JOURNAL)
+        self._journal_path = str(folder / JOURNAL)
+        self._ridges = TableRows(str(folder.parent / RIDGES))
+        self._fundamentals = TableRows(str(folder.parent / FAMILIES))
         self._residual = Waveform(str(folder / "residual"))
         self._input = Waveform(str(folder / "input")) if save_input else None
         self._wholes = [waveform for waveform in (self._residual, self._input) if waveform]
         self._modes: dict[int, Waveform] = {}
         self._ended: set[int] = set()
         self._boxes: dict[int, Box] = {}
-        self._rows: list[tuple[int, int, str]] = []
+        self._families = FamilyFiles(self._folder)
         self._journal: list[dict[str, Any]] = []
         self._births = self._settled = self._reached = 0
         self._begun = False
@@ -53,12 +57,18 @@ class StreamFiles:
             gap = int(event.start), int(event.count), event.reason
             self._journal.append({"gap": gap, "bridged": True} if event.bridged else {"gap": gap})
             self._reached = max(self._reached, event.start + event.count)
+            if not event.bridged:
+                self._families.end()
         if stream is not self._stream:
             self._follow(stream)
         self._alarms.write(stream, event)
         match event:
             case Mode():
                 self._add(stream, event)
+            case FamilySummary():
+                self.held += self._fundamentals.add(
+                    event.start, event.stop, ridge_rows.family_rows(stream, event)
+                )
             case Residual():
                 self.held += self._residual.write(stream, event.start, event.samples)
                 self._settled = event.start + len(event.samples)
@@ -79,13 +89,13 @@ class StreamFiles:
             waveform.flush([self._boxes[id]], self._boxes[id].stop)
         for waveform in self._wholes:
             waveform.flush(self._boxes.values(), self._settled)
-        if text := "".join(text for _, _, text in self._rows).encode():
-            offset = disk.append(self._table_path, text)
-            start, stop = min(row[0] for row in self._rows), max(row[1] for row in self._rows)
-            self._journal.append({"ridges": (start, stop, offset, len(text))})
+        self._families.flush(self._reached)
+        for key, table in (("families", self._fundamentals), ("ridges", self._ridges)):
+            if chunk := table.flush():
+                self._journal.append({key: chunk})
         if lines := "".join(json.dumps(entry) + "\n" for entry in self._journal):
             disk.append(self._journal_path, lines.encode())
-        self._rows, self._journal, self.held = [], [], 0
+        self._journal, self.held = [], 0
         self._forget()
 
     def _follow(self, stream: Stream) -> None:
@@ -108,9 +118,9 @@ class StreamFiles:
                 if stream.iq and self._births >= MOST_ANNOTATIONS:
                     self._cut()
             self._boxes[piece.id].add(stream, piece)
-            text = ridge_rows.rows(stream, piece)
-            self._rows.append((int(piece.start), int(piece.stop), text))
-            self.held += len(text) + self._modes[piece.id].write(stream, piece.start, piece.samples)
+            self.held += self._ridges.add(piece.start, piece.stop, ridge_rows.rows(stream, piece))
+            self.held += self._modes[piece.id].write(stream, piece.start, piece.samples)
+            self._families.add(stream, piece, self._modes[piece.id])
         if piece.last and piece.id in self._modes:
             self._ended.add(piece.id)
 

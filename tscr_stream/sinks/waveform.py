@@ -2,10 +2,10 @@
 
 import os
 import struct
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from tscr_stream.sinks.sigmf_meta import Box, metadata
 MOST_FRAMES = 2**28  # 1 GiB of WAV and 2 GiB of IQ: under the limits of WAV and of FAT32
 
 _HIGHEST_RATE = 2**28  # WAV's header also holds the bytes per second, in 32 bits
+_WAV_HEADER = 58  # bytes
 
 
 @dataclass(slots=True)
@@ -28,6 +29,27 @@ class _File:
     full: bool = False
     created: bool = False
     held: list[bytes] = field(default_factory=list)
+
+
+class Extent(NamedTuple):
+    """The samples from `start` up to `stop`, in a file that begins with the sample `origin`."""
+
+    path: str
+    origin: int
+    start: int
+    stop: int
+
+    def add_to(self, total: NDArray[Any], start: int) -> None:
+        """Read and add those that lie in `total`, which begins with the sample `start`."""
+        low, high = max(start, self.start), min(start + len(total), self.stop)
+        if low < high:
+            dtype, header = (
+                (np.dtype("<f4"), _WAV_HEADER) if self.path.endswith(WAV) else (np.dtype("<c8"), 0)
+            )
+            found = np.fromfile(
+                self.path, dtype, high - low, offset=header + dtype.itemsize * (low - self.origin)
+            )
+            total[low - start : low - start + len(found)] += found
 
 
 class Waveform:
@@ -57,6 +79,13 @@ class Waveform:
             file.full = file.stop - file.start == MOST_FRAMES
             done += len(part)
         return values.nbytes
+
+    def extents(self, start: int) -> Iterator[Extent]:
+        """Where `flush` will put the samples that it holds from `start` on."""
+        for file in self._files:
+            if file.stop > start:
+                path = self._path(file, SIGMF_DATA if file.stream.iq else WAV)
+                yield Extent(path, file.start, max(start, file.start), file.stop)
 
     def cut(self) -> None:
         """Send what comes next to a new file."""
