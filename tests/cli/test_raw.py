@@ -55,6 +55,15 @@ def test_standard_output_has_the_mode_and_nothing_else(piped, chirps_wav, tmp_pa
     assert b"chirps: 2 modes" in err
 
 
+def test_a_lone_mode_is_a_family_with_its_id(piped, chirps_wav, tmp_path):
+    choice = ("--raw", "-", "--raw-mode", "family:1", "--rpm")
+    run = piped(sys.executable, "-m", "tscr_stream", "run", chirps_wav, *choice, *QUIET)
+    out, err = run.communicate(timeout=PATIENCE)
+    assert run.returncode == 0, err
+    assert out == load_run(tmp_path / "run").streams[0].mode(1).read(0, 4 * RATE).tobytes()
+    assert b"family 1 goes to standard output" in err and b" rpm " in err
+
+
 def test_a_reader_that_leaves_ends_the_run(piped, tmp_path):
     run = piped(sys.executable, "-m", "tscr_stream", "run", "demo", "--raw", "-", *QUIET)
     assert len(run.stdout.read(400)) == 400

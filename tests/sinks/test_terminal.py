@@ -206,3 +206,10 @@ def test_memory_is_bounded_and_a_strong_family_outlasts_any_pause(monkeypatch):
     first, rows = summed_up(view)
     assert first.startswith("test: 2,001 families of 2,003 modes")
     assert (len(rows), rows[0][:4]) == (SUMMARY_ROWS, ["0", "2", "0.00", "7.10"])
+
+
+def test_the_summary_with_rpm_fits_80_columns():
+    view = TerminalView(console := Console(file=io.StringIO(), width=80), STREAM, total=None, rpm=True)
+    deliver(view, [tone_piece(start=99_000, frequency=411.3, last=True)])
+    console.print(view.summary())
+    assert "24678 to 24678" in console.file.getvalue()

@@ -175,7 +175,7 @@ def alarm_summary(count: int, standing: Sequence[str]) -> list[Text]:
 
 
 def new_table(*headings: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in headings:
         table.add_column(heading, justify="right")
     return table
