@@ -2,12 +2,12 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
-import numpy as np
-
 from tscr_gui.past import Past, Samples
-from tscr_stream.display.excerpt import FIGURES, Excerpts
+from tscr_gui.selection import Selection
+from tscr_stream.display.excerpt import Excerpts
 from tscr_stream.display.picture import Floats
 from tscr_stream.display.scene import Scene
+from tscr_stream.display.traces import Membership
 from tscr_stream.saved.run import SavedStream
 
 _MARGIN = 0.4  # of the view, read on each side so that scrolling finds it ready
@@ -53,6 +53,7 @@ class Archive(Past):
         traces = self.scene.during(start / self.saved.rate, stop / self.saved.rate)
         return self._excerpts.signal(start, stop, [trace.id for trace in traces])
 
-    def ridge(self, id: int) -> Floats:
-        rows = self._excerpts.mode(id).ridge()
-        return np.array([rows[name] for name in FIGURES], float)
+    def ridges(self, selection: Selection) -> list[tuple[Membership, Floats]]:
+        # A family may come back at any time, so the whole run is searched.
+        within = self._excerpts.mode(selection.id) if selection.kind == "mode" else self._excerpts.residual
+        return self._excerpts.ridges(*selection, within.start, within.stop)

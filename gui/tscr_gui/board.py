@@ -5,14 +5,16 @@ from copy import copy
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QHBoxLayout, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSplitter, QStackedWidget, QVBoxLayout, QWidget
 
 from tscr_gui.curves import ChirpPane, LevelPane
 from tscr_gui.frame import Frame
+from tscr_gui.order_pane import OrderPane
 from tscr_gui.past import Past
 from tscr_gui.picture import PicturePane
 from tscr_gui.plane_pane import PlanePane
 from tscr_gui.pointer import Pointer
+from tscr_gui.selection import Selection
 from tscr_gui.table import ModeTable
 from tscr_gui.ticks import figure
 from tscr_gui.view import View
@@ -33,7 +35,10 @@ class Board(QSplitter):
         self.past: Past | None = None
         self.picture, self.waveforms = PicturePane(), WaveformPane()
         self.levels, self.chirps, self.plane = LevelPane(), ChirpPane(), PlanePane()
-        self.table = ModeTable(self.view)
+        self.orders, self.table = OrderPane(), ModeTable(self.view)
+        self._corner = QStackedWidget()
+        for widget in (self.plane.widget, self.orders.widget):
+            self._corner.addWidget(widget)
         self._timed = self.picture, self.waveforms, self.levels, self.chirps
         self._drawn: object = None
         self._tabled: object = None
@@ -51,13 +56,13 @@ class Board(QSplitter):
             if pane is self.picture:
                 row.addWidget(bar.widget)
             left.addWidget(holder)
-        for splitter, widget in (
-            (right, self.plane.widget),
+        for splitter, part in (
+            (right, self._corner),
             (right, self.table),
             (self, left),
             (self, right),
         ):
-            splitter.addWidget(widget)
+            splitter.addWidget(part)
         self.splitters = {"across": self, "left": left, "right": right}
         self.arrange()
 
@@ -81,6 +86,7 @@ class Board(QSplitter):
             self.past.close()
         self.past, self._drawn, self._tabled = past, None, None
         self.plane.reset()
+        self.orders.reset()
         self.table.show_modes(None)
         for pane in self._timed:
             pane.reset()
@@ -96,23 +102,26 @@ class Board(QSplitter):
         if past is None:
             return
         view.fit(past)
+        self._corner.setCurrentIndex(view.orders)
         past.look(view.left, view.right)
         # What is well behind the newest samples no longer changes.
         still = past.growing and view.right < past.settled - past.scene.stream.time_scale
         state = (
             None if still else past.version,
             copy(view),
-            [pane.size for pane in self._timed],
-            self.table.width(),
+            [pane.size for pane in (*self._timed, self.orders)],
+            self.table.viewport().size(),
         )
         if state != self._drawn:
             self._drawn = state
-            frame = Frame(past, view, self.picture.size[0])
+            frame = Frame(past, view, self.picture.size)
             for pane in self._timed:
                 pane.draw(frame)
         if state != self._tabled and time.monotonic() >= self._table_due:
             self._tabled, self._table_due = state, time.monotonic() + _TABLE_SECONDS
             self.table.show_modes(past)
+            if view.orders:
+                self.orders.draw(past, view)
         self.plane.follow(past, view, self.chirps.reach)
 
     def go_to(self, time: float, mode: int | None) -> bool:
@@ -126,7 +135,7 @@ class Board(QSplitter):
             view.left, view.paused = time - view.span / 2, True
         if view.paused or not past.growing:
             view.pinned = time, None
-        view.selected = mode
+        view.selected = None if mode is None else Selection("mode", mode)
         return True
 
     def readout(self) -> str:

@@ -43,8 +43,8 @@ def install(window: "Window", toolbar: QToolBar) -> dict[str, QAction]:
     for group in (
         ("Open…", "Record", "Save picture…"),
         ("Pause", "Zoom in", "Zoom out", "Reset zoom"),
-        ("Residual", "Log frequency", "Offsets"),
-        ("Listen", "Export mode…"),
+        ("Residual", "Log frequency", "Offsets", "Orders"),
+        ("Listen", "Export…"),
     ):
         toolbar.addActions([actions[name] for name in group])
         toolbar.addSeparator()
@@ -103,6 +103,7 @@ def _menus(window: "Window") -> dict[str, list[Command]]:
             Command(
                 "Offsets", "O", "Show signed offsets instead of radio frequencies", flip("offsets"), True
             ),
+            Command("Orders", "K", "Show the level of a family's orders against rpm", flip("orders"), True),
             Command(
                 "Auto levels",
                 "A",
@@ -113,14 +114,20 @@ def _menus(window: "Window") -> dict[str, list[Command]]:
             Command("Reset layout", "", "Give each pane its usual size", window.arrange),
         ],
         "&Mode": [
-            Command("Next", "Down", "Select the next mode", lambda: board.table.step(1)),
-            Command("Previous", "Up", "Select the previous mode", lambda: board.table.step(-1)),
+            Command("Next", "Down", "Select the next family or mode", lambda: board.table.step(1)),
+            Command("Previous", "Up", "Select the previous family or mode", lambda: board.table.step(-1)),
+            Command(
+                "Fold", "F", "Hide or list the orders of the selected family, or of all", board.table.fold
+            ),
             Command(
                 "Clear", "Esc", "Drop the selection, the cursor, the filter and any notice", window.escape
             ),
-            Command("Listen", "L", "Hear the selected mode alone", tasks.listen, True),
+            Command("Listen", "L", "Hear the selected family or mode alone", tasks.listen, True),
             Command(
-                "Export mode…", "Ctrl+E", "Save the selected mode as WAV, and its ridge as CSV", tasks.export
+                "Export…",
+                "Ctrl+E",
+                "Save the selected family or mode as WAV, and its ridges as CSV",
+                tasks.export,
             ),
         ],
         STREAM_MENU: [

@@ -1,4 +1,4 @@
-"""Each mode's level and chirp rate over time."""
+"""The level and chirp rate over time of each lone mode, and of each family's strongest orders."""
 
 from tscr_gui import ticks
 from tscr_gui.frame import Frame
@@ -14,7 +14,9 @@ class LevelPane(Pane):
     def draw(self, frame: Frame) -> None:
         low, high = level_range(_scaled_to(frame))
         self.clear()
-        frame.draw_ridges(self, lambda points: (decibels(points[AMPLITUDE]) - low) / (high - low), weight=1)
+        frame.draw_ridges(
+            self, frame.leading, lambda points: (decibels(points[AMPLITUDE]) - low) / (high - low), weight=1
+        )
         frame.draw_marks(self)
         self.set_axis("left", ticks.even(low, high, self.size[1] / (1.1 * self.line)), "Level<br>(dB)")
 
@@ -32,14 +34,16 @@ class ChirpPane(Pane):
 
     def draw(self, frame: Frame) -> None:
         time_scale = frame.past.scene.stream.time_scale
-        wanted = chirp_reach([bundle.points for bundle in frame.bundles], time_scale)
+        wanted = chirp_reach([bundle.points for bundle in frame.leading], time_scale)
         self.reach = _steady(self.reach, wanted)
         if frame.view.selected is not None:
             wanted = chirp_reach(_scaled_to(frame), time_scale)
         reach = self._shown = _steady(self._shown, wanted)
         self.clear()
         self.lines([0, 1], [0.5, 0.5], tint(INK, 0.15))
-        frame.draw_ridges(self, lambda points: 0.5 + points[CHIRP_RATE] / (2 * reach), weight=1)
+        frame.draw_ridges(
+            self, frame.leading, lambda points: 0.5 + points[CHIRP_RATE] / (2 * reach), weight=1
+        )
         frame.draw_marks(self)
         tick = ticks.round_up(reach / 2.5)
         scale = [(0.5 + value / (2 * reach), ticks.brief(value)) for value in (-tick, 0, tick)]
@@ -54,5 +58,5 @@ def _steady(reach: float, wanted: float) -> float:
 
 
 def _scaled_to(frame: Frame) -> list[Floats]:
-    """The selected mode's points if it is in view, and otherwise all."""
-    return [bundle.points for bundle in [each for each in frame.bundles if each.selected] or frame.bundles]
+    """The selected points if they are in view, and otherwise all."""
+    return [bundle.points for bundle in [each for each in frame.leading if each.selected] or frame.leading]

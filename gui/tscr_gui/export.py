@@ -1,4 +1,4 @@
-"""Writes one mode to a WAV file, and its ridge to a CSV file beside it."""
+"""Writes a mode or a family to a WAV file, and its ridges to a CSV file beside it."""
 
 import itertools
 import os
@@ -8,6 +8,7 @@ import numpy as np
 import soundfile
 
 from tscr_gui.past import Past
+from tscr_gui.selection import Selection
 from tscr_stream.display.excerpt import FIGURES
 from tscr_stream.errors import UserError
 
@@ -16,11 +17,12 @@ _LONGEST_WAV = 2**28  # samples; longer ones are RF64
 _HIGHEST_RATE = 2**28
 
 
-def export_mode(past: Past, id: int, path: Path) -> str:
+def export(past: Past, selection: Selection, path: Path) -> str:
     """Write all that is held of it, and say what that was. IQ goes on two channels."""
-    stream, held, ridge = past.scene.stream, past.held(id), past.ridge(id)
-    if not held or not ridge.size:
-        raise UserError(f"the samples of mode {id} are no longer held: record a run to keep them all")
+    stream, ridges = past.scene.stream, past.ridges(selection)
+    members = [member for member, _ in ridges]
+    if not (held := past.extent(members)):
+        raise UserError(f"the samples of {selection} are no longer held: record a run to keep them all")
     # The user has agreed to replace the WAV file, but no other.
     names = (path.with_name(f"{path.stem}{f'_{n}' * (n > 1)}.csv") for n in itertools.count(1))
     table = next(name for name in names if not os.path.lexists(name) and name != path)
@@ -35,14 +37,19 @@ def export_mode(past: Past, id: int, path: Path) -> str:
             ) as wav,
         ):
             for start in held[::block]:
-                samples = past.wave(id, start, min(start + block, held.stop))
+                samples = past.mix(members, start, min(start + block, held.stop))
                 wav.write(samples.view(np.float32).reshape(len(samples), -1))
-        formats = ["%.15g", "%.15g", "%.7g", "%.7g", "%.4g", "%d"]
-        np.savetxt(table, ridge[: len(FIGURES)].T, formats, ",", header=",".join(FIGURES), comments="")
+        with table.open("w", encoding="utf-8") as text:
+            print(*FIGURES, "mode", "family", "order", sep=",", file=text)
+            for member, points in sorted(ridges, key=lambda ridge: (ridge[0].mode, ridge[0].start)):
+                row = f"%.15g,%.15g,%.7g,%.7g,%.4g,%d,{member.mode},{member.family},{member.order:.9g}"
+                np.savetxt(text, points[: len(FIGURES)].T, row)
     except (OSError, soundfile.SoundFileError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise UserError(f"cannot write {path} ({cause}): choose another place") from None
     first, last = held.start / stream.rate, held.stop / stream.rate
-    trace = past.scene.traces.get(id)
-    cut = ". Its earlier samples were no longer held" if trace and trace.born < first else ""
-    return f"Mode {id} from {first:.9g} to {last:.9g} s is in {path}, and its ridge in {table.name}{cut}"
+    cut = ". Its earlier samples were no longer held" * (
+        round(min(m.start for m in members) * stream.rate) < held.start
+    )
+    name, ridge = str(selection).capitalize(), "ridge" if selection.kind == "mode" else "ridges"
+    return f"{name} from {first:.9g} to {last:.9g} s is in {path}, and its {ridge} in {table.name}{cut}"

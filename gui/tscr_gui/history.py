@@ -2,14 +2,17 @@
 
 import math
 from bisect import bisect_right
+from copy import copy
 
 import numpy as np
 
 from tscr_gui.past import Past, Samples
 from tscr_gui.roster import ENDS
+from tscr_gui.selection import Selection
 from tscr_stream.display.picture import Floats, Sheet
 from tscr_stream.display.scene import UNWATCHED, Break, Scene
 from tscr_stream.display.spectrogram import Follower
+from tscr_stream.display.traces import Membership
 from tscr_stream.events import Alarm, Event, Gap, Health, Residual, Spectrum, Stream
 from tscr_stream.mode import Mode
 
@@ -88,9 +91,10 @@ class History(Past):
         samples[: max(0, held.start - start)] = samples[max(0, held.stop - start) :] = math.nan
         return samples
 
-    def ridge(self, id: int) -> Floats:
-        trace = self.scene.traces.get(id)
-        return trace.points if trace else np.zeros((0, 0))
+    def ridges(self, selection: Selection) -> list[tuple[Membership, Floats]]:
+        traces = self.scene.traces
+        members = map(copy, selection.members(self.scene))  # they go on growing while this is used
+        return [(member, trace.own(member)) for member in members if (trace := traces.get(member.mode))]
 
     def _mark_absence(self, start: float, stop: float) -> None:
         scene = self.scene
@@ -146,7 +150,7 @@ class History(Past):
         start = scene.start = max(scene.start, scene.end - kept)
         for picture in (scene.input, scene.residual):
             picture.sheets = [sheet for sheet in picture.sheets[-MOST_SHEETS:] if sheet.end > start]
-        scene.traces = {id: trace for id, trace in scene.traces.items() if trace.stop > start}
+        scene.keep({id: trace for id, trace in scene.traces.items() if trace.stop > start})
         scene.breaks = [gap for gap in scene.breaks if gap.stop >= start]
         scene.alarms.forget(start)
         for trace in scene.traces.values():

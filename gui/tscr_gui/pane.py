@@ -1,5 +1,6 @@
 """A plot: pyqtgraph's axes around a list of things to paint, placed by shares of its width and height."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
@@ -173,14 +174,14 @@ class Pane:
         self._canvas.steps.append(paint)
 
     def labels(
-        self, labels: Sequence[tuple[float, float, str, QColor]], gap: int = 4, *, movable: bool = True
+        self, labels: Sequence[tuple[float, float, str, QColor]], gap: int = 4, *, movable: float = math.inf
     ) -> None:
-        """Each goes to the right of its point, or above or below that if the place is taken, or nowhere."""
+        """Each goes to the right of its point if there is room. The first `movable` may go above or below."""
         (width, height), metrics = self.size, self.widget.fontMetrics()
         placed: list[tuple[QRectF, str, QColor]] = []
-        for across, up, text, colour in labels:
+        for at, (across, up, text, colour) in enumerate(labels):
             length = metrics.horizontalAdvance(text) + 4
-            for lift in (0.5, 1.5, -0.5) if movable else (0.5,):
+            for lift in (0.5, 1.5, -0.5) if at < movable else (0.5,):
                 top = min(max((1 - up) * height - lift * self.line, 0), height - self.line)
                 place = QRectF(min(max(across * width + gap, 0), width - length), top, length, self.line - 1)
                 if not any(place.intersects(other) for other, _, _ in placed):

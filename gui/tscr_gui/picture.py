@@ -7,11 +7,13 @@ import numpy as np
 from tscr_gui import ticks
 from tscr_gui.frame import Frame
 from tscr_gui.pane import Pane, tint
+from tscr_gui.selection import Selection
 from tscr_gui.view import View
+from tscr_stream.display.families import order_name
 from tscr_stream.display.picture import NOTHING, PER_DB, Levels, Picture, automatic_levels
-from tscr_stream.display.traces import FREQUENCY, INK, TIME
+from tscr_stream.display.traces import FREQUENCY, INK, TIME, Membership
 
-_LABELLED = 16  # modes
+_LABELLED = 16  # families and lone modes
 _FIRST_LEVELS = -80.0, 0.0
 _EASING = 0.3  # of automatic levels, so that the picture does not flicker
 _LEVELLING = 8  # frames from one look at the levels to the next
@@ -80,7 +82,10 @@ class PicturePane(Pane):
         self.image(shades, (start, start + 1 + 1 / width))
         frame.draw_alarms(self)
         frame.draw_ridges(
-            self, lambda points: view.height(points[FREQUENCY]), weight=1 if view.residual else 2
+            self,
+            frame.bundles,
+            lambda points: view.height(points[FREQUENCY]),
+            weight=1 if view.residual else 2,
         )
         frame.draw_marks(self, named=True)
         if view.cursor and view.cursor[1] is not None:
@@ -92,13 +97,33 @@ class PicturePane(Pane):
         frame.set_time_axis(self)
 
     def _label(self, frame: Frame) -> None:
-        labels = [(0.0, 1.0, "Residual", tint(INK))] if frame.view.residual else []
-        for trace in frame.strongest(_LABELLED):
-            last = frame.points[trace.id][:, -1]
-            if 0 <= (up := float(frame.view.height(last[FREQUENCY]))) <= 1:
-                colour = tint(trace.colour, frame.opacity(trace.id == frame.view.selected) ** 0.4)
-                labels.append((frame.across(last[TIME]), up, str(trace.id), colour))
-        self.labels(labels)
+        """Each family is named at its strongest order in view. The selection's orders are named too."""
+        view, scene = frame.view, frame.past.scene
+        ranked = sorted(frame.families, key=lambda id: not any(map(view.selects, frame.families[id])))
+        names: list[tuple[Membership, str]] = []
+        orders: list[tuple[Membership, str]] = []
+        for id in ranked[:_LABELLED]:
+            latest = (max(members, key=lambda member: member.stop) for members in frame.orders[id].values())
+            seen = [each for each in latest if each in frame.points and self._shows(frame, each)]
+            if not seen:
+                continue
+            text = Selection.source(scene, seen[0]).label
+            if not scene.families[id].lone:
+                text += f" {order_name(seen[0].order)}"
+                orders += [(each, order_name(each.order)) for each in seen[1:] if view.selects(each)]
+            names.append((seen[0], text))
+        notes = ["Residual"] * view.residual
+        if hidden := sum(len({m.order for m in frame.families[id]}) - len(frame.orders[id]) for id in ranked):
+            notes.append(f"Zoom in on frequency for {hidden} more order{'s' * (hidden > 1)}")
+        labels = [(0.0, 1.0, ". ".join(notes), tint(INK))] if notes else []
+        for member, text in names + orders:
+            last = frame.points[member][:, -1]
+            colour = tint(scene.colour(member), frame.opacity(view.selects(member)) ** 0.4)
+            labels.append((frame.across(last[TIME]), float(view.height(last[FREQUENCY])), text, colour))
+        self.labels(labels, movable=len(labels) - len(orders))
+
+    def _shows(self, frame: Frame, member: Membership) -> bool:
+        return bool(frame.view.low <= frame.points[member][FREQUENCY, -1] <= frame.view.high)
 
     def _level(self, view: View, *, eased: bool) -> None:
         # The residual is shown on the input's scale, so that what was taken out can be judged.

@@ -10,10 +10,12 @@ from tscr_gui.pane import Pane, tint
 from tscr_gui.past import Past
 from tscr_gui.plane import Plane, plane_at
 from tscr_gui.view import View
+from tscr_stream.display.families import LEADING, by_family, order_name, spaced
 from tscr_stream.display.picture import pooled
 from tscr_stream.display.traces import CHIRP_RATE, FREQUENCY, INK
 
 _PAUSE_SECONDS = 0.1  # between one plane and the next
+_RING_ROOM = 24  # pixels between the orders of a large family
 _CONTRAST = 0.7  # under 1, so that weak modes show beside strong ones
 
 
@@ -81,16 +83,30 @@ class PlanePane(Pane):
         )
         when = ticks.figure(plane.time, past.scene.stream.time_scale / 20)
         labels = [(0.0, 1.0, f"TSC-R at {when} s", tint(INK))]
-        traces = past.scene.during(plane.time, plane.time)
-        faded = any(trace.id == view.selected for trace in traces)
-        for trace in sorted(traces, key=lambda trace: trace.id != view.selected):
-            point, selected = trace.at(plane.time), trace.id == view.selected
-            self.peaks[trace.id] = point[CHIRP_RATE], point[FREQUENCY]
+        members = past.scene.members(plane.time, plane.time)
+        marked = {
+            member: rank
+            for family in by_family(members).values()
+            for rank, group in enumerate(
+                spaced(family, lambda hertz: view.height(hertz) * height / _RING_ROOM).values()
+            )
+            for member in group
+        }
+        if view.selected and view.selected.kind == "mode":
+            marked |= dict.fromkeys(filter(view.selects, members), 0)
+        faded = any(map(view.selects, members))
+        for member in sorted(marked, key=lambda member: (not view.selects(member), marked[member])):
+            point, selected = past.scene.traces[member.mode].at(plane.time), view.selects(member)
+            self.peaks[member.mode] = point[CHIRP_RATE], point[FREQUENCY]
             across, up = min(max(0.5 + point[CHIRP_RATE] / (2 * reach), 0), 1), view.height(point[FREQUENCY])
             if 0 <= up <= 1:
-                colour = tint(trace.colour, 0.65 if faded and not selected else 1.0)
+                colour = tint(past.scene.colour(member), 0.65 if faded and not selected else 1.0)
                 self.ring(across, up, colour, 3 if selected else 2)
-                labels.append((across, up, str(trace.id), colour))
+                if marked[member] < LEADING:
+                    lone = past.scene.families[member.family].lone
+                    labels.append(
+                        (across, up, str(member.mode) if lone else order_name(member.order), colour)
+                    )
         self.labels(labels, gap=9)
         self.set_axis(
             "bottom", ticks.even(-reach, reach, width / (6 * self.letter), short=True), "Chirp rate (Hz/s)"

@@ -7,6 +7,7 @@ from PySide6.QtGui import QMouseEvent, QWheelEvent
 
 from tscr_gui.pane import Pane
 from tscr_gui.past import Past
+from tscr_gui.selection import Selection
 from tscr_gui.view import View
 from tscr_stream.display.traces import FREQUENCY
 
@@ -68,9 +69,12 @@ class Pointer(QObject):
         if view.paused or not past.growing:  # while it scrolls, a pinned cursor would leave the view
             view.pinned = view.cursor
         if up is not None:
+            scene = past.scene
             away = {
-                trace.id: abs(view.height(trace.at(time)[FREQUENCY]) - up) * self._pane.size[1]
-                for trace in past.scene.during(time, time)
+                member: abs(view.height(scene.traces[member.mode].at(time)[FREQUENCY]) - up)
+                * self._pane.size[1]
+                for member in scene.members(time, time)
             }
             if away and away[nearest := min(away, key=away.__getitem__)] <= _NEAR:
-                view.selected = nearest
+                source = Selection.source(scene, nearest)  # a second click goes from the family to the mode
+                view.selected = Selection("mode", nearest.mode) if view.selected == source else source

@@ -1,89 +1,189 @@
-"""The table of the modes that are alive at one moment."""
+"""The table of the families and the modes that are alive at one moment."""
 
+import math
+from typing import NamedTuple
+
+import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QIcon, QPixmap
+from PySide6.QtGui import QColor, QIcon, QMouseEvent, QPixmap
 from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
 
-from tscr_gui.pane import tint
 from tscr_gui.past import Past
+from tscr_gui.selection import Selection
 from tscr_gui.ticks import brief, figure
 from tscr_gui.view import View
 from tscr_gui.widgets import list_rows
-from tscr_stream.display.traces import AMPLITUDE, CHIRP_RATE, COASTING, COLOURS, FREQUENCY, SNR, decibels
+from tscr_stream.display.families import by_family, order_name
+from tscr_stream.display.scene import Scene
+from tscr_stream.display.traces import (
+    AMPLITUDE,
+    CHIRP_RATE,
+    COASTING,
+    COLOURS,
+    FREQUENCY,
+    SNR,
+    Membership,
+    decibels,
+)
+from tscr_stream.text import counted
 
 _COLUMNS = {
-    "Mode": "Click a row to select its mode. One in italics is coasting: it has faded, and is predicted.",
-    "Frequency\nHz": "At the marked time",
-    "Chirp rate\nHz/s": "How fast the frequency changes",
-    "Level\ndB": "0 dB is an amplitude of 1",
+    "Family or\nmode": "Click a row to select it, or its arrow to fold it. One in italics is coasting.",
+    "Frequency\nHz": "At the marked time. That of a family is its fundamental",
+    "Chirp\nHz/s": "How fast the frequency changes",
+    "Level\ndB": "0 dB is an amplitude of 1. A family has the power of all its orders",
     "SNR\ndB": "The mode's power over the noise in its own window",
     "Age\ns": "The time since its birth",
 }
+_MOST_UNFOLDED = 8  # orders; a family with more is folded until the user opens it
+_ARROW = 32  # pixels from the left, within which a click folds
+
+
+class Row(NamedTuple):
+    """A family with its members, a lone mode, or a mode under its family."""
+
+    selection: Selection
+    members: list[Membership]
+    nested: bool = False
 
 
 class ModeTable(QTableWidget):
-    """`ids` are those of its rows."""
+    """Only those of its `rows` that can be seen are filled in, as a family may have hundreds."""
 
     def __init__(self, view: View) -> None:
         super().__init__(0, len(_COLUMNS))
-        self.ids: list[int] = []
+        self.rows: list[Row] = []
         self._view = view
-        self._icons = {colour: _swatch(colour) for colour in COLOURS}
+        self._past: Past | None = None
+        self._icons = {colour: _swatch(colour) for colour in ("transparent", *COLOURS)}
         self._looks: dict[int, tuple[str, bool]] = {}
+        self._folded: dict[int, bool] = {}
         for column, (heading, tip) in enumerate(_COLUMNS.items()):
             self.setHorizontalHeaderItem(column, item := QTableWidgetItem(heading))
             item.setToolTip(tip)
         list_rows(self, padding=4)
-        self.cellPressed.connect(self._pressed)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.verticalScrollBar().valueChanged.connect(
+            lambda: self.show_modes(self._past), Qt.ConnectionType.QueuedConnection
+        )
+
+    @property
+    def selections(self) -> list[Selection]:
+        return [row.selection for row in self.rows]
 
     def show_modes(self, past: Past | None) -> None:
-        view = self._view
+        view, self._past = self._view, past
         moment = view.moment(past) if past else 0.0
-        traces = sorted(past.scene.during(moment, moment), key=lambda trace: trace.id) if past else []
-        self.ids = [trace.id for trace in traces]
-        self.setRowCount(len(traces))
-        self._looks = {row: look for row, look in self._looks.items() if row < len(traces)}
-        lengths = [5, 8, 8, 5, 4, 5]  # the letters that each column needs
-        for row, trace in enumerate(traces):
+        self._folded = {id: state for id, state in self._folded.items() if past and id in past.scene.families}
+        self.rows = self._list(past.scene, moment) if past else []
+        self.setRowCount(len(self.rows))
+        self._looks = {row: look for row, look in self._looks.items() if row < len(self.rows)}
+        lengths = [9, 9, 6, 5, 3, 4]  # the letters that each column needs
+        first, count = max(self.rowAt(0), 0), self.height() // self.verticalHeader().defaultSectionSize()
+        for at, row in enumerate(self.rows[first : first + count], first):
             assert past
-            stream, point = past.scene.stream_at(moment), trace.at(moment)
-            chirp_rate = point[CHIRP_RATE]
-            texts = (
-                str(trace.id),
-                figure(point[FREQUENCY] - view.offsets * stream.center, 0.1 / stream.time_scale),
-                brief(chirp_rate)
-                if abs(chirp_rate) >= 1e5
-                else figure(chirp_rate, 0.1 / stream.time_scale**2, "+"),
-                figure(float(decibels(point[AMPLITUDE])), 0.1) if point[AMPLITUDE] else "",
-                figure(point[SNR], 1),
-                figure(moment - trace.born, stream.time_scale / 2),
+            texts, coasting = self._describe(past.scene, row, moment)
+            self._fill(
+                at, texts, ("transparent" if row.nested else past.scene.colour(row.members[0]), coasting)
             )
-            self._fill(row, texts, (trace.colour, bool(point[COASTING])))
-            lengths = [
-                max(most, len(text) + 3 * (not at))
-                for at, (most, text) in enumerate(zip(lengths, texts, strict=True))
-            ]
+            lengths = [max(most, len(text)) for most, text in zip(lengths, texts, strict=True)]
+        lengths[0] += 1  # its swatch, less what its narrow letters save
         room = self.viewport().width() / (sum(lengths) + len(lengths))
         for column, length in enumerate(lengths):
             self.setColumnWidth(column, int((length + 1) * room))
-        if view.selected in self.ids:
-            self.selectRow(self.ids.index(view.selected))
-        else:
+        if (selected := self._selected_row()) is None:
             self.clearSelection()
+        else:
+            self.selectRow(selected)
 
     def step(self, rows: int) -> None:
-        """Select a later or an earlier mode."""
-        if self.ids:
-            view = self._view
-            at = self.ids.index(view.selected) + rows if view.selected in self.ids else min(rows, 0)
-            view.selected = self.ids[at % len(self.ids)]
-            self.scrollTo(self.model().index(at % len(self.ids), 0))
+        """Select a later or an earlier row."""
+        if self.rows:
+            selected = self._selected_row()
+            at = (min(rows, 0) if selected is None else selected + rows) % len(self.rows)
+            self._view.selected = self.rows[at].selection
+            self.scrollTo(self.model().index(at, 0))
+
+    def fold(self) -> None:
+        """Fold or unfold the family that has the selection, or with none selected every family."""
+        families = [row for row in self.rows if row.selection.kind == "family"]
+        chosen = [row for row in families if any(map(self._view.selects, row.members))]
+        self._flip([row.selection.id for row in chosen or families])
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if (at := self.rowAt(round(event.position().y()))) < 0:
+            return
+        selection = self.rows[at].selection
+        if selection.kind == "family" and event.position().x() < _ARROW:
+            self._flip([selection.id])
+        else:
+            self._view.selected = None if self._view.selected == selection else selection
+            self.show_modes(self._past)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.mousePressEvent(event)
+
+    def _flip(self, families: list[int]) -> None:
+        self._folded |= dict.fromkeys(families, not all(map(self._folded.get, families)))
+        self.show_modes(self._past)
+
+    def _selected_row(self) -> int | None:
+        """The selection's own row, or else that of the folded family that hides it."""
+        view = self._view
+        if view.selected and view.selected in self.selections:
+            return self.selections.index(view.selected)
+        return next((at for at, row in enumerate(self.rows) if any(map(view.selects, row.members))), None)
+
+    def _list(self, scene: Scene, moment: float) -> list[Row]:
+        """Families come before lone modes."""
+        families = by_family(scene.members(moment, moment))
+        rows = []
+        for id in sorted(families, key=lambda id: (scene.families[id].lone, id)):
+            members = sorted(families[id], key=lambda member: member.order)
+            rows.append(Row(Selection.source(scene, members[0]), members))
+            if len(members) > _MOST_UNFOLDED:
+                self._folded.setdefault(id, True)
+            if not scene.families[id].lone and not self._folded.get(id):
+                rows += [Row(Selection("mode", member.mode), [member], nested=True) for member in members]
+        return rows
+
+    def _describe(self, scene: Scene, row: Row, moment: float) -> tuple[tuple[str, ...], bool]:
+        """A row's texts, and whether it is coasting."""
+        stream, name = scene.stream_at(moment), row.selection.label
+        traces = [scene.traces[member.mode] for member in row.members]
+        points = np.array([trace.at(moment) for trace in traces]).T
+        frequency, chirp_rate, snr, born = *points[[FREQUENCY, CHIRP_RATE, SNR], 0], traces[0].born
+        powers, resolution = points[AMPLITUDE] ** 2, 0.1 / stream.time_scale
+        if row.selection.kind == "family":
+            family = row.selection.id
+            name = f"{'▸' if self._folded.get(family) else '▾'} {name}: {counted(len(traces), 'order')}"
+            weights = powers if powers.any() else None
+            orders = np.array([member.order for member in row.members])
+            frequency = stream.center + np.average(
+                (points[FREQUENCY] - stream.center) / orders, weights=weights
+            )
+            chirp_rate = np.average(points[CHIRP_RATE] / orders, weights=weights)
+            snr, born, resolution = math.nan, scene.families[family].born, resolution / 10
+        elif row.nested:
+            name = f"   {order_name(row.members[0].order)}, mode {name}"
+        texts = (
+            name,
+            figure(frequency - self._view.offsets * stream.center, resolution),
+            brief(chirp_rate)
+            if abs(chirp_rate) >= 1e5
+            else figure(chirp_rate, 0.1 / stream.time_scale**2, "+"),
+            figure(float(decibels(np.sqrt(powers.sum()))), 0.1) if powers.any() else "",
+            figure(snr, 1),
+            figure(moment - born, stream.time_scale / 2),
+        )
+        return texts, bool(points[COASTING].all())
 
     def _fill(self, row: int, texts: tuple[str, ...], look: tuple[str, bool]) -> None:
         for column, text in enumerate(texts):
             if (item := self.item(row, column)) is None:
                 self.setItem(row, column, item := QTableWidgetItem())
-                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                side = Qt.AlignmentFlag.AlignRight if column else Qt.AlignmentFlag.AlignLeft
+                item.setTextAlignment(side | Qt.AlignmentFlag.AlignVCenter)
             item.setText(text)
             if self._looks.get(row) != look:
                 font = self.font()
@@ -93,13 +193,10 @@ class ModeTable(QTableWidget):
                     item.setIcon(self._icons[look[0]])
         self._looks[row] = look
 
-    def _pressed(self, row: int) -> None:
-        self._view.selected = None if self._view.selected == self.ids[row] else self.ids[row]
-
 
 def _swatch(colour: str) -> QIcon:
     square = QPixmap(11, 11)
-    square.fill(tint(colour))
+    square.fill(QColor(colour))
     icon = QIcon(square)
     icon.addPixmap(square, QIcon.Mode.Selected)  # or Qt would tint it
     return icon

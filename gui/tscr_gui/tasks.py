@@ -7,9 +7,10 @@ from pathlib import Path
 
 from tscr_gui.attachment import Attachment
 from tscr_gui.board import Board
-from tscr_gui.export import export_mode
+from tscr_gui.export import export
 from tscr_gui.listening import Listening
 from tscr_gui.past import Past
+from tscr_gui.selection import Selection
 from tscr_gui.widgets import ask_path
 from tscr_stream.errors import UserError
 
@@ -27,16 +28,18 @@ class Tasks:
         if self.listening:
             self._hush()
         else:
-            past, id = self._selected()
-            self.listening = Listening(past, self._board.view, id)
+            past, selection = self._selected()
+            self.listening = Listening(past, self._board.view, selection)
 
     def export(self) -> None:
-        past, id = self._selected()
+        past, selection = self._selected()
 
         def write(path: str) -> None:
-            self._exports.append(self._writer.submit(export_mode, past, id, Path(path)))
+            self._exports.append(self._writer.submit(export, past, selection, Path(path)))
 
-        ask_path(self._board, f"Export mode {id}", write, new=f"mode_{id}", suffix="wav")
+        ask_path(
+            self._board, f"Export {selection}", write, new=f"{selection.kind}_{selection.id}", suffix="wav"
+        )
 
     def record(self) -> None:
         ask = self._attachment.ask
@@ -73,9 +76,9 @@ class Tasks:
         if not (listening := self.listening):
             return
         selected = self._board.view.selected
-        if listening.over or listening.past is not self._board.past or selected != listening.id:
+        if listening.over or listening.past is not self._board.past or selected != listening.selection:
             self._hush()
-            if selected not in (None, listening.id) and listening.past is self._board.past:
+            if selected not in (None, listening.selection) and listening.past is self._board.past:
                 self.listen()
             return
         try:
@@ -93,11 +96,11 @@ class Tasks:
             self.listening.cancel()
         self.listening = None
 
-    def _selected(self) -> tuple[Past, int]:
-        past, id = self._board.past, self._board.view.selected
-        if past is None or id is None or id not in past.scene.traces:
-            raise UserError("no mode is selected: click a ridge or a row of the table")
-        return past, id
+    def _selected(self) -> tuple[Past, Selection]:
+        past, selection = self._board.past, self._board.view.selected
+        if past is None or selection is None or not selection.members(past.scene):
+            raise UserError("no family or mode is selected: click a ridge or a row of the table")
+        return past, selection
 
 
 def _stamped(stem: str) -> str:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from tscr_gui.past import Past
+from tscr_gui.selection import Selection
 from tscr_stream.display.picture import Floats
+from tscr_stream.display.traces import Membership
 from tscr_stream.events import Stream
 
 TIME_SCALES_SHOWN = 20
@@ -26,6 +28,7 @@ class View:
         hover: The pointer, as shares of the width and, if it is on the picture, of the height.
         pinned: The time and the frequency of a cursor that a click has fixed.
         levels: The decibels shown as black and as brightest, or None for automatic ones.
+        orders: Whether the orders' levels against speed take the place of the plane.
     """
 
     left: float = 0.0
@@ -37,9 +40,10 @@ class View:
     chosen_band: tuple[float, float] | None = None
     hover: tuple[float, float | None] | None = None
     pinned: tuple[float, float | None] | None = None
-    selected: int | None = None
+    selected: Selection | None = None
     levels: tuple[float, float] | None = None
     residual: bool = False
+    orders: bool = False
     wants_log: bool = False
     log: bool = False
     offsets: bool = False
@@ -55,6 +59,9 @@ class View:
             return self.pinned
         across, up = self.hover
         return self.left + across * self.span, None if up is None else float(self.frequency(up))
+
+    def selects(self, member: Membership) -> bool:
+        return self.selected is not None and self.selected.holds(member)
 
     def moment(self, past: Past) -> float:
         """The time that the table and the plane describe: the cursor's, or the newest in view."""

@@ -1,56 +1,87 @@
 """The recovered waveforms, a lane each: cycles where they can be told apart, and otherwise envelopes."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
 from tscr_gui.frame import Frame
 from tscr_gui.pane import Pane, tint
-from tscr_stream.display.traces import AMPLITUDE, FREQUENCY, PART, TIME, Trace
+from tscr_gui.selection import Selection
+from tscr_stream.display.families import energy
+from tscr_stream.display.picture import Floats
+from tscr_stream.display.traces import AMPLITUDE, FREQUENCY, PART, TIME, Membership
 
 _HALF_LANE = 0.42
 _PIXELS_PER_CYCLE = 4
-_MOST_SAMPLES = 2**17  # read for one lane
+_MOST_SAMPLES = 2**17  # read for one mode
 
 
 class WaveformPane(Pane):
-    """`lanes` maps the id in each lane, from the top, to whether its cycles are drawn."""
+    """`lanes` maps what is in each lane, from the top, to whether its cycles are drawn."""
 
     def __init__(self) -> None:
-        super().__init__("The strongest modes in view, each at its own scale. Zoom in to see their cycles.")
-        self.lanes: dict[int, bool] = {}
+        tip = "The strongest families and lone modes, each at its own scale. Zoom in to see their cycles."
+        super().__init__(tip)
+        self.lanes: dict[Selection, bool] = {}
 
     def draw(self, frame: Frame) -> None:
-        traces = sorted(frame.strongest(max(1, self.size[1] // self.line)), key=lambda trace: trace.id)
-        count = max(len(traces), 2)
-        middles = [1 - (row + 0.5) / count for row in range(len(traces))]
+        selected, sources = frame.view.selected, defaultdict[Selection, list[Membership]](list)
+        for member in frame.members:
+            sources[source := Selection.source(frame.past.scene, member)].append(member)
+            if selected and selected != source and selected.holds(member):
+                sources[selected].append(member)
+        ranked = sorted(sources, key=lambda source: (source != selected, -energy(sources[source])))
+        shown = sorted(ranked[: max(1, self.size[1] // self.line)])
+        count = max(len(shown), 2)
+        middles = {source: 1 - (row + 0.5) / count for row, source in enumerate(shown)}
         self.clear()
         self.lanes = {
-            trace.id: self._lane(frame, trace, middle, _HALF_LANE / count)
-            for trace, middle in zip(traces, middles, strict=True)
+            source: self._lane(frame, sources[source], source == selected, middle, _HALF_LANE / count)
+            for source, middle in middles.items()
         }
         frame.draw_marks(self)
-        some = f"{len(traces)} of {len(frame.traces)}" if len(traces) < len(frame.traces) else "by id"
-        names = [(middle, str(trace.id)) for trace, middle in zip(traces, middles, strict=True)]
+        some = f"{len(shown)} of {len(sources)}" if len(shown) < len(sources) else "by id"
+        names = [(middle, source.label) for source, middle in middles.items()]
         self.set_axis("left", names, f"Waveform<br>({some})")
 
-    def _lane(self, frame: Frame, trace: Trace, middle: float, half: float) -> bool:
-        view, points = frame.view, frame.points[trace.id]
-        stream, opacity = frame.past.scene.stream_at(trace.born), frame.opacity(trace.id == view.selected)
-        scale = half / (float(points[AMPLITUDE].max()) or 1.0)
-        cycles = max(float(np.abs(points[FREQUENCY] - stream.center).max()) * view.span, 1.0)
-        if cycles * _PIXELS_PER_CYCLE < self.size[0] and view.span * stream.rate < _MOST_SAMPLES:
-            held = frame.past.held(trace.id)
-            start = max(held.start, math.floor(view.left * stream.rate))
-            stop = min(held.stop, math.ceil(view.right * stream.rate) + 1)
+    def _lane(
+        self, frame: Frame, members: list[Membership], selected: bool, middle: float, half: float
+    ) -> bool:
+        view, scene = frame.view, frame.past.scene
+        ridges = [frame.points[member] for member in members if member in frame.points]
+        if not ridges:
+            return False
+        member = max(members, key=lambda member: member.energy)
+        rate, colour, opacity = scene.stream.rate, scene.colour(member), frame.opacity(selected)
+        highest = max(float(np.abs(points[FREQUENCY] - member.center).max()) for points in ridges)
+        cycles = max(highest * view.span, 1.0)
+        if cycles * _PIXELS_PER_CYCLE < self.size[0] and view.span * rate < _MOST_SAMPLES:
+            held = frame.past.extent(members)
+            start = max(held.start, math.floor(view.left * rate))
+            stop = min(held.stop, math.ceil(view.right * rate) + 1)
             if stop - start > 1:
                 stride = max(1, (stop - start) // (4 * self.size[0]))
-                wave = frame.past.wave(trace.id, start, stop)[::stride].real
-                across = (np.arange(start, stop, stride) / stream.rate - view.left) / view.span
-                self.lines(across, middle + scale * wave, tint(trace.colour, opacity))
+                wave = frame.past.mix(members, start, stop)[::stride].real
+                peak = max(float(np.abs(wave).max()), *(float(each[AMPLITUDE].max()) for each in ridges))
+                across = (np.arange(start, stop, stride) / rate - view.left) / view.span
+                self.lines(across, middle + half / (peak or 1.0) * wave, tint(colour, opacity))
                 return True
-        for part in np.split(points, np.flatnonzero(np.diff(points[PART])) + 1, axis=1):
-            across, size = (part[TIME] - view.left) / view.span, scale * part[AMPLITUDE] + 0.5 / self.size[1]
-            outline = np.concatenate([across, across[::-1]]), middle + np.concatenate([size, -size[::-1]])
-            self.fill(*outline, tint(trace.colour, 0.8 * opacity))
+        times, envelope = _envelope(ridges, frame.finest)
+        across = (times - view.left) / view.span
+        size = half / (float(envelope.max()) or 1.0) * envelope + (envelope > 0) * 0.5 / self.size[1]
+        outline = np.concatenate([across, across[::-1]]), middle + np.concatenate([size, -size[::-1]])
+        self.fill(*outline, tint(colour, 0.8 * opacity))
         return False
+
+
+def _envelope(ridges: list[Floats], step: float) -> tuple[Floats, Floats]:
+    """The root of the ridges' summed power, at times that do not move as the view scrolls."""
+    parts = [
+        part for each in ridges for part in np.split(each, np.flatnonzero(np.diff(each[PART])) + 1, axis=1)
+    ]
+    ends = np.concatenate([part[TIME, [0, -1]] for part in parts])
+    step = max(step, np.ptp(ends) / 4096)  # a hop may be far longer than the view
+    times = np.union1d(ends, step * np.arange(math.ceil(ends.min() / step), ends.max() / step))
+    powers = [np.interp(times, part[TIME], part[AMPLITUDE] ** 2, 0, 0) for part in parts]
+    return times, np.sqrt(np.sum(powers, axis=0))

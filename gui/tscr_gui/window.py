@@ -260,9 +260,10 @@ class Window(QMainWindow):
             ("Residual", past, view.residual),
             ("Log frequency", stream and suits_log(stream), view.log),
             ("Offsets", stream and stream.center, view.offsets),
+            ("Orders", past, view.orders),
             ("Auto levels", True, view.levels is None),
             ("Listen", past, self.tasks.listening),
-            ("Export mode…", past, False),
+            ("Export…", past, False),
         ):
             self.commands[name].setEnabled(bool(enabled))
             self.commands[name].setChecked(bool(checked))

@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.image import imread
 
+from tests.gui import machines
 from tests.gui.plant import Plant
 from tests.support import STREAM, tone_piece
 from tscr_stream.display import alarms
+from tscr_stream.display.families import listed_orders
 from tscr_stream.display.names import natural
 from tscr_stream.display.picture import PER_DB
 from tscr_stream.display.traces import COLOURS
@@ -146,3 +149,56 @@ def test_the_picture_suits_the_record_whatever_the_latency(tmp_path, latency, ba
     cells = sink.scene.input.sample(np.array([8, 9, 11, 12]), np.array([41, 43, 45.8, 46.2, 49, 51])) / PER_DB
     assert cells[0, [0, 4]] == pytest.approx(6, abs=1)
     assert cells[0, 2] < 0 and cells[2].max() < -40
+
+
+def test_a_family_has_one_colour_and_rpm_adds_its_orders_against_speed(tscr, tmp_path):
+    plant, live = machines.Machines(), plot.Plot(tmp_path / "live.png", machines.PLANT, machines.SECONDS)
+    live.rpm = True
+    with closing(live), closing(SavedRun(tmp_path / "run", Settings(source="demo"))) as saved:
+        for sink in (live, saved):
+            plant.write(sink)
+    tscr("view", "run", "--plot", "saved.png")
+    for name in ("live.png", "saved.png"):
+        columns = [coloured(tmp_path / name, colour)[:570, 1150:1154].any(axis=1) for colour in COLOURS]
+        ridges = [np.count_nonzero(np.diff(column.astype(int)) > 0) for column in columns]
+        assert ridges == [1, 1, 4, 1, 0, 0, 0, 0]  # the hum, the pump, the shaft, and the mode that left
+        legend = [coloured(tmp_path / name, colour)[-30:].any() for colour in COLOURS[:4]]
+        assert legend == [False, True, True, False]
+
+    assert imread(tmp_path / "saved.png").shape[0] == 1000
+    peaks = []
+    for colour in COLOURS[:4]:
+        rows, columns = np.nonzero(coloured(tmp_path / "live.png", colour)[970:1260, :1480])
+        peaks.append(columns[rows == rows.min()].mean())
+    speeds = 60 * machines.RESONANCE / np.array(plant.orders)
+    line = np.polyfit(speeds, peaks, 1)
+    assert np.ptp(peaks) > 800 and line[0] > 0
+    np.testing.assert_allclose(np.polyval(line, speeds), peaks, atol=5)
+
+
+def test_rpm_is_drawn_even_with_no_mode(tscr, tmp_path):
+    soundfile.write(tmp_path / "silence.wav", np.zeros(8000), 8000)
+    tscr("run", "silence.wav", "--rpm", "--plot", "run.png", "--publish", "off")
+    assert imread(tmp_path / "run.png").shape[0] > 1200
+
+
+def test_a_mode_that_keeps_changing_its_family_is_held_in_bounded_memory(monkeypatch, tmp_path):
+    monkeypatch.setattr(plot, "COLUMNS", 32)
+    sink = plot.Plot(tmp_path / "run.png", STREAM)
+    for step in range(1000):
+        piece = replace(tone_piece(start=100 * step), family=step % 2)
+        sink.write(STREAM, Input(piece.start, piece.samples.real))
+        sink.write(STREAM, piece)
+    assert len(sink.scene.members()) < 100
+
+
+@pytest.mark.parametrize(
+    ("orders", "text"),
+    [
+        ([3, 1, 2, 2.5, 7], "1–3, 2.5, 7"),
+        ([0.5, 1.5], "0.5, 1.5"),
+        (range(1, 40, 2), "1, 3, 5, 7, 9, 11, 13, 15 and 12 more"),
+    ],
+)
+def test_orders_are_listed_briefly(orders, text):
+    assert listed_orders(orders) == text

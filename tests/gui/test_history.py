@@ -28,8 +28,9 @@ def test_a_mode_keeps_a_colour_of_its_own_while_others_come_and_go():
     for step in range(5 * len(COLOURS)):
         history.add(STREAM, tone_piece(id=0, start=100 * step))
         history.add(STREAM, tone_piece(id=step + 1, start=100 * step, last=True))
-        seen.add(history.scene.traces[0].colour)
-        assert history.scene.traces[step + 1].colour not in seen
+        first, other = (history.scene.families[id].colour for id in (0, step + 1))
+        seen.add(first)
+        assert other not in seen
     assert len(seen) == 1
 
 
@@ -71,6 +72,7 @@ def test_what_is_kept_is_bounded(monkeypatch):
     assert scene.traces[0].points[TIME, 0] == pytest.approx(scene.start, abs=0.03)
     assert scene.start - 3 < scene.residual.sheets[0].time < scene.start
     assert len(scene.traces) <= MOST_TRACES and len(scene.breaks) <= MOST_BREAKS
+    assert scene.families.keys() == scene.traces.keys()
     assert 8000 < len(history.held(0)) < 100_000 / 8 and history.held(0).stop == 480_000
 
 
@@ -97,3 +99,29 @@ def test_a_bridged_gap_is_marked_and_breaks_neither_the_ridge_nor_the_picture():
     assert not history.scene.traces[0].ended
     assert history.scene.breaks == [(0.5, 0.503, "invalid")]
     assert NOTHING not in history.scene.residual.sample(np.linspace(0.1, 0.9, 81), np.array([10.0, 400]))
+
+
+@pytest.mark.parametrize("count", [16, 300])
+def test_two_families_that_form_from_lone_modes_end_with_colours_of_their_own(count):
+    history = fed(*(tone_piece(id, frequency=20 + id) for id in range(count)))
+    families = history.scene.families
+    twin = next(id for id in range(1, count) if families[id].colour == families[0].colour)
+    for id in range(count):
+        family = id if id in (0, twin) else (0, twin)[id % 2]
+        history.add(STREAM, replace(tone_piece(id, start=100), family=family, order=id + 1))
+    for id in range(count, count + 20):  # more lone modes than there are colours
+        history.add(STREAM, tone_piece(id, start=150))
+    colours = [history.scene.colour(member) for member in history.scene.members(0.16, 0.16)]
+    assert families[0].colour != families[twin].colour
+    if count == 300:
+        assert not {families[0].colour, families[twin].colour} & set(colours[count:])
+
+
+def test_a_family_that_comes_back_takes_its_colour_from_a_lone_mode():
+    history = fed(replace(tone_piece(0, last=True), family=50, order=2))
+    colour = history.scene.families[50].colour
+    for id in range(1, 9):
+        history.add(STREAM, tone_piece(id, start=200, count=300 if id == 8 else 100, last=True))
+    assert history.scene.families[8].colour == colour
+    history.add(STREAM, replace(tone_piece(9, start=400), family=50, order=3))
+    assert history.scene.families[50].colour == colour != history.scene.families[8].colour

@@ -45,7 +45,7 @@ def test_capture_goes_on_while_paused_and_across_a_change_of_settings(own, tmp_p
     for name, text in (("high", "1.9k"), ("latency", 0.3), ("sensitivity", -2)):
         user.type(fields[name], text, enter=False)
     user.button("Apply")
-    user.until(lambda: len(user.rows()) == 3 and min(user.board.table.ids) > max(before))
+    user.until(lambda: len(user.rows()) == 3 and min(user.modes()) > max(before))
     assert [gap.reason for gap in user.scene.breaks] == ["settings"]
     assert all(user.scene.traces[id].ended for id in before)
     assert (view.high, user.scene.stream.latency) == (1900, 0.3)
@@ -94,7 +94,7 @@ def test_a_change_applies_to_the_picked_stream_alone(own, tmp_path):
     user.health("recording", "recording")
     user.type(fields["high"], 500, enter=False)
     user.type(fields["sensitivity"], -3)
-    user.until(lambda: user.view.high == 500 and user.rows() and min(user.board.table.ids) > 0)
+    user.until(lambda: user.view.high == 500 and user.rows() and min(user.modes()) > 0)
 
     user.click_stream("rig.3")
     user.until(lambda: user.scene.stream.name == "rig.3" and user.view.high == 900)
@@ -179,9 +179,8 @@ def test_listening_plays_the_selected_mode_alone(own, pulse, monkeypatch, tmp_pa
     with heard.open("wb") as file, subprocess.Popen(command, stdout=file, env=os.environ) as recorder:
         try:
             traces = user.scene.traces
-            user.click_row(
-                user.board.table.ids.index(min(user.board.table.ids, key=lambda id: traces[id].peak))
-            )
+            weakest = min(user.modes(), key=lambda id: traces[id].peak)
+            user.click_row(user.board.table.selections.index(("mode", weakest)))
             user.press("L")
             user.until(lambda: len(sound()) > 8000)
         finally:

@@ -71,7 +71,9 @@ def test_only_the_picked_stream_is_sent_and_nothing_of_it_stays_in_the_next(live
     user.click_picture(0.5, 300)
     for key in ("]", "+", "Space"):
         user.press(key)
-    assert view.selected == 1 and view.chosen_band and view.chosen_span and view.paused and view.levels
+    assert (
+        view.selected == ("mode", 1) and view.chosen_band and view.chosen_span and view.paused and view.levels
+    )
 
     user.click_stream("ch10")
     assert not (view.selected or view.chosen_band or view.chosen_span or view.paused or view.levels)
@@ -200,7 +202,7 @@ def test_alarms_of_every_stream_are_seen_and_lead_to_it(live):
     watch(user, plant, "ch3")
     assert [(spell.name, spell.start) for spell in user.scene.alarms.all] == [("hum", 5)]
     user.click_alarm(2)
-    assert (window.attachment.picked, user.view.selected) == ("ch1", 1)
+    assert (window.attachment.picked, user.view.selected) == ("ch1", ("mode", 1))
 
     for number in range(roster.MOST_ENTRIES // 2):
         plant.alarm("ch3", "hum", raised=False)
@@ -254,7 +256,7 @@ def test_a_saved_run_has_the_same_picker_and_alarms(open_window, tmp_path):
     user.until(lambda: user.streams()[6][-1] == "1")
     user.click_alarm(2)
     user.until(lambda: set(user.scene.traces) == {10})
-    assert (user.view.pinned, user.view.selected, user.view.high) == ((1, None), 10, 400)
+    assert (user.view.pinned, user.view.selected, user.view.high) == ((1, None), ("mode", 10), 400)
     marked = alarm_pixels(user)
     np.testing.assert_allclose(marked[[0, -1]], [user.place(time, 100).x() for time in (1, 3)], atol=2)
     user.press("Esc")

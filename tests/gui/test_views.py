@@ -5,6 +5,7 @@ import pytest
 import soundfile
 
 from tests.support import RATE, crossing_chirps
+from tscr_gui.selection import Selection
 from tscr_stream.display.traces import GROUND
 
 
@@ -59,18 +60,17 @@ def test_looking(user):
     user.press("R")
 
     # The click has selected that mode, and the other fades in every pane.
-    [other] = set(user.scene.traces) - {view.selected}
-    assert user.scene.traces[view.selected].at(3)[1] == pytest.approx(1500, abs=1)
-    user.until(
-        lambda: board.table.selectedItems() and board.table.selectedItems()[0].text() == str(view.selected)
-    )
+    kind, chosen = view.selected
+    [other] = set(user.scene.traces) - {chosen}
+    assert kind == "mode" and user.scene.traces[chosen].at(3)[1] == pytest.approx(1500, abs=1)
+    user.until(lambda: board.table.selectedItems() and board.table.selectedItems()[0].text() == str(chosen))
     panes = board.picture, board.levels, board.chirps, board.plane
-    assert all(user.count(pane, view.selected) > 10 and not user.count(pane, other) for pane in panes)
-    user.click_row(board.table.ids.index(other))
-    assert view.selected == other
+    assert all(user.count(pane, chosen) > 10 and not user.count(pane, other) for pane in panes)
+    user.click_row(board.table.selections.index(Selection("mode", other)))
+    assert view.selected == Selection("mode", other)
     assert all(user.count(pane, other) > 10 for pane in panes)
     user.press("Down")
-    assert view.selected not in (None, other)
+    assert view.selected == Selection("mode", chosen)
 
     user.type(window.levels.white, 40)
     user.type(window.levels.black, 10)
@@ -97,8 +97,8 @@ def test_exporting_a_mode_and_saving_a_picture(user, tmp_path):
     from PySide6.QtGui import QImage
 
     notice = user.window.notice
-    user.button("Export mode…")
-    user.reads(notice, "no mode is selected")
+    user.button("Export…")
+    user.reads(notice, "no family or mode is selected")
     user.press("Esc")
     user.click_picture(1, 1500)
     (tmp_path / "falling.csv").write_text("precious")
@@ -106,7 +106,7 @@ def test_exporting_a_mode_and_saving_a_picture(user, tmp_path):
     user.name_file(tmp_path / "falling")
     user.reads(notice, "falling_2.csv")
     wave, rate = soundfile.read(tmp_path / "falling.wav")
-    start = user.board.past.held(user.view.selected).start
+    start = user.board.past.held(user.view.selected.id).start
     truth = crossing_chirps().modes[1, start : start + len(wave)]
     assert rate == RATE and len(wave) > 3.9 * RATE
     assert np.linalg.norm(wave - truth) < 0.05 * np.linalg.norm(truth)

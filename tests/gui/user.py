@@ -32,8 +32,17 @@ class User:
         self.reads(self.window.health.fields[field], text)
 
     def rows(self):
+        """Those of the table that have been scrolled into view."""
         table = self.board.table
-        return [[table.item(row, at).text() for at in range(6)] for row in range(table.rowCount())]
+        filled = [row for row in range(table.rowCount()) if table.item(row, 0)]
+        return [[table.item(row, at).text().strip() for at in range(6)] for row in filled]
+
+    def modes(self):
+        """The ids of those in the table, folded or not."""
+        return sorted({member.mode for row in self.board.table.rows for member in row.members})
+
+    def colour(self, id):
+        return self.scene.colour(self.scene.traces[id].members[-1])
 
     def press(self, keys):
         self.window.activateWindow()
@@ -66,6 +75,11 @@ class User:
     def click_row(self, row):
         table = self.board.table
         QTest.mouseClick(table.viewport(), LEFT, pos=table.visualItemRect(table.item(row, 1)).center())
+
+    def click_arrow(self, row):
+        table = self.board.table
+        place = QPoint(22, table.visualItemRect(table.item(row, 0)).center().y())
+        QTest.mouseClick(table.viewport(), LEFT, pos=place)
 
     def streams(self):
         model = self.window.overview.model
@@ -123,4 +137,4 @@ class User:
 
     def count(self, pane, id):
         """How many pixels of a pane have a mode's colour at full strength."""
-        return int(np.sum(self.pixels(pane) == int(self.scene.traces[id].colour[1:], 16)))
+        return int(np.sum(self.pixels(pane) == int(self.colour(id)[1:], 16)))

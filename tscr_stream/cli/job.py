@@ -107,6 +107,7 @@ class Job:
             if settings.out:
                 self.recording.start(settings.out, settings, work.streams, vital=True)
             if plot:  # drawn last, so that no other output waits for it
+                plot.rpm = settings.rpm
                 sinks.append(last.enter_context(closing(plot)))
             sinks += [outputs.enter_context(closing(work.view(console))), *([raw] if raw else [])]
             work.want(wants)

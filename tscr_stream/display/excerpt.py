@@ -1,7 +1,7 @@
 """Makes a scene of any span of a saved run, reading no more at once than a bounded block."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import fields, replace
 from functools import lru_cache
@@ -11,10 +11,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from tscr_stream.display.families import FamilyRecord
 from tscr_stream.display.names import listed, natural
-from tscr_stream.display.picture import NOTHING, Sheet
+from tscr_stream.display.picture import NOTHING, Floats, Sheet
 from tscr_stream.display.scene import Scene
 from tscr_stream.display.spectrogram import Spectrogram
+from tscr_stream.display.traces import Membership
 from tscr_stream.errors import UserError
 from tscr_stream.events import Stream
 from tscr_stream.saved.run import SavedStream, load_run
@@ -39,7 +41,7 @@ class Excerpts:
         saved, self._columns = copy(saved), columns  # what it reads and keeps goes when this does
         self.saved, self.mode = saved, lru_cache(1024)(saved.mode)
         self.residual, self._input = saved.residual, saved.input
-        self._colours: dict[int, str] = {}
+        self._families: dict[int, FamilyRecord] = {}  # so that colours stay as the view moves
         self.outline = self._outline()
 
     def scene(
@@ -60,15 +62,15 @@ class Excerpts:
         first, last = math.floor(max(start, scene.start) * rate), math.ceil(min(stop, scene.end) * rate)
         self._add_alarms(scene, first, last)
         reach = math.ceil(self.saved.latency * rate)
-        stride = max(
-            math.ceil(_TIME_SCALES_AT_ONCE * self.saved.time_scale * rate), (last - first) // _MOST_READS
-        )
-        for at in range(max(0, first - reach), last + reach, stride):
+        scene.families = {id: copy(family) for id, family in self._families.items()}
+        for rows, end in self._rows(max(0, first - reach), last + reach):
             if abandoned():
                 return scene
-            rows = self.saved.ridges(at, min(at + stride, last + reach))
-            self._add_ridges(scene, rows)
+            for member, points in self._stretches(rows, end):
+                trace = scene.add_points(member, points, joined=True)
+                trace.born, trace.ended = self.mode(member.mode).start / rate, True
             scene.thin(max(last - first, 1) / rate / self._columns)
+        self._families |= scene.families
         ends = [round(time * rate) for time, _ in scene.tunings[1:]]
         zoomed = scene.zoom_in() if zoom else None
         for (time, stream), end in zip(scene.tunings, [*ends, last], strict=True):
@@ -81,6 +83,20 @@ class Excerpts:
     def whole(self, *, zoom: bool = False) -> Scene:
         start, stop = self.outline.start, self.outline.end
         return self.scene(start, stop, seconds=stop - start, zoom=zoom)
+
+    def ridges(self, column: str, id: int, start: int, stop: int) -> list[tuple[Membership, Floats]]:
+        """All the points in a span of samples whose `mode` or `family`, as `column` says, has this id."""
+        found, latest = [], dict[int, Membership]()
+        for rows, end in self._rows(start, stop):
+            rows = rows[np.isin(rows["mode"], [*latest, *set(rows["mode"][rows[column] == id].tolist())])]
+            for member, points in self._stretches(rows, end):
+                member.stop = self.mode(member.mode).stop / self.saved.rate  # unless a later one follows
+                if before := latest.get(member.mode):
+                    before.stop = member.start
+                latest[member.mode] = member
+                if getattr(member, column) == id:
+                    found.append((member, points))
+        return found
 
     def signal(self, start: int, stop: int, ids: Iterable[int]) -> NDArray[Any]:
         """The input: as it was saved, or else as the residual plus these modes. NaN in gaps."""
@@ -104,16 +120,30 @@ class Excerpts:
         for alarm in [*earlier.values(), *(alarm for alarm in alarms if first <= alarm.start <= last)]:
             scene.add_alarm(alarm)
 
-    def _add_ridges(self, scene: Scene, rows: NDArray[np.void]) -> None:
+    def _rows(self, start: int, stop: int) -> Iterator[tuple[NDArray[np.void], int]]:
+        """The rows of a span, a block at a time, each with the sample at which its block ends."""
+        saved = self.saved
+        stride = max(
+            math.ceil(_TIME_SCALES_AT_ONCE * saved.time_scale * saved.rate), (stop - start) // _MOST_READS
+        )
+        for at in range(start, stop, stride):
+            yield saved.ridges(at, end := min(at + stride, stop)), end
+
+    def _stretches(self, rows: NDArray[np.void], end: int) -> list[tuple[Membership, Floats]]:
+        """A block's rows, split where the mode, the family or the order changes, in order of time."""
         rows = rows[np.argsort(rows["mode"], kind="stable")]
-        ids, firsts = np.unique(rows["mode"], return_index=True)
-        for id, part in zip(ids.tolist(), np.split(rows, firsts[1:]), strict=False):
-            mode = self.mode(id)
-            born = mode.start / self.saved.rate
-            trace = scene.traces.get(id) or scene.begin_trace(id, born, part["frequency_hz"][0])
-            trace.colour, trace.ended = self._colours.setdefault(id, trace.colour), True
-            trace.stop = float(part["time_s"][0])
-            trace.extend(np.array([part[name] for name in FIGURES], float), mode.stop / self.saved.rate)
+        keys = rows[["mode", "family", "order"]]
+        parts = np.split(rows, np.flatnonzero(keys[1:] != keys[:-1]) + 1) if len(rows) else []
+        stretches = []
+        for part, following in zip(parts, [*parts[1:], None], strict=False):
+            mode, family, order, start = part[["mode", "family", "order", "time_s"]][0].tolist()
+            if following is not None and following["mode"][0] == mode:
+                stop = float(following["time_s"][0])
+            else:
+                stop = min(self.mode(mode).stop, end) / self.saved.rate
+            member = Membership(mode, family, order, self.outline.stream_at(start).center, start, stop)
+            stretches.append((member, np.array([part[name] for name in FIGURES], float)))
+        return sorted(stretches, key=lambda stretch: stretch[0].start)
 
     def _add_pictures(
         self,

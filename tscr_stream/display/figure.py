@@ -1,12 +1,11 @@
 """Draws a scene into a PNG file. Matplotlib needs no display, no system library and no installed font."""
 
-import heapq
 import logging
 import math
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,15 +14,31 @@ import numpy as np
 
 from tscr_stream.display import traces
 from tscr_stream.display.alarms import ALARM_COLOUR, ALARM_SIGN, MOST_LINES
+from tscr_stream.display.families import (
+    LEADING,
+    MINOR_OPACITY,
+    by_family,
+    by_order,
+    family_name,
+    listed_orders,
+    order_name,
+    spaced,
+)
 from tscr_stream.display.names import shortened
+from tscr_stream.display.orders import MOST_CURVES, WEAK_COLOUR, order_curve, orders_title, rpm_range
 from tscr_stream.display.picture import BRIGHTEST, NOTHING, PER_DB, Floats, automatic_levels
 from tscr_stream.display.scene import Scene, hertz_unit
+from tscr_stream.display.traces import Membership
 from tscr_stream.errors import UserError
 from tscr_stream.text import counted, printable
 
 _PIXELS, _DPI = (1600, 1000), 100
 _CELLS = 1400, 560  # about the pixels of the picture
-_LABELLED = 24  # modes
+_RPM_HEIGHT = 340  # pixels that the panel of level against speed adds
+_LABELLED = 24  # families and lone modes
+_LISTED = 6  # families in the legend
+_NAMED_ORDERS = 12  # of each of those, on the picture
+_RIDGE_ROOM, _LABEL_ROOM = 12, (44, 20)  # pixels
 _LANE, _LETTER = 23, 7.5  # pixels: the height of an alarm's bar with its name, and a letter of that
 _STYLE = {
     **dict.fromkeys(("figure.facecolor", "axes.facecolor", "savefig.facecolor"), traces.GROUND),
@@ -32,6 +47,7 @@ _STYLE = {
     ),
     **{"text.parse_math": False, "text.usetex": False, "axes.formatter.useoffset": False},
 }
+_LABEL_GROUND = {"facecolor": traces.GROUND, "alpha": 0.7, "linewidth": 0, "pad": 0}
 _log = logging.getLogger(__name__)
 
 
@@ -51,23 +67,34 @@ def plot_path(name: str) -> Path:
     return path
 
 
-def draw(scene: Scene, path: Path) -> None:
-    """The picture with the ridges over it, and each mode's level and chirp rate."""
-    with sheet_of_paper(path, _PIXELS, font=11) as figure:
+def draw(scene: Scene, path: Path, *, rpm: bool = False) -> None:
+    """The picture with the ridges over it, and their levels and chirp rates.
+
+    With `rpm`, a panel has the level of the strongest family's orders against its speed.
+    """
+    families = by_family(scene.members())
+    with sheet_of_paper(path, (_PIXELS[0], _PIXELS[1] + _RPM_HEIGHT * rpm), font=11) as figure:
         figure.set_layout_engine("constrained")
-        picture, level, chirp = figure.subplots(3, sharex=True, height_ratios=[4, 1, 1])
+        picture, level, chirp, *speed = figure.subplots(3 + rpm, height_ratios=[4, 1, 1, 2][: 3 + rpm])
+        for axes in (picture, level):
+            axes.sharex(chirp)
+            axes.tick_params(labelbottom=False)
         if image := fill_picture(picture, scene, _CELLS, labelled=_LABELLED):
             figure.colorbar(image, ax=picture, label="Level (dB)", pad=0.01, aspect=35)
         picture.set_title(f"{printable(scene.stream.name)}: {summary(scene)}")
-        for colour, points in _bundles(scene):
+        leading = [each for members in families.values() for each in _leading(by_order(members))]
+        for colour, points in _bundles(scene, leading):
             _draw_lines(level, points, traces.decibels(points[traces.AMPLITUDE]), colour)
             _draw_lines(chirp, points, points[traces.CHIRP_RATE], colour)
         for axes in (level, chirp):
             _draw_marks(axes, scene)
-        ridges = [trace.points for trace in scene.traces.values()]
+        ridges = [_points(scene, member) for member in leading]
         reach = traces.chirp_reach(ridges, scene.stream.time_scale)
         level.set(ylabel="Level (dB)", ylim=traces.level_range(ridges))
         chirp.set(ylabel="Chirp rate (Hz/s)", xlabel="Time (s)", ylim=(-reach, reach))
+        if rpm:
+            _draw_orders(speed[0], scene, next(iter(families.values()), []))
+        _draw_legend(figure, scene, families, rpm)
 
 
 @contextmanager
@@ -101,26 +128,126 @@ def fill_picture(axes: Any, scene: Scene, size: tuple[int, int], *, labelled: in
     span = scene.start, max(scene.end, scene.start + 1 / scene.stream.rate)
     unit, unit_name = hertz_unit(max(map(abs, scene.shown)))
     image = _draw_image(axes, scene, span, unit, size)
-    for trace in heapq.nlargest(labelled, scene.traces.values(), key=lambda trace: trace.energy):
-        time, frequency = trace.points[: traces.CHIRP_RATE, trace.points.shape[1] // 3]
-        where = {"xytext": (0, 5), "textcoords": "offset points"}
-        axes.annotate(str(trace.id), (time, frequency / unit), color=trace.colour, **where)
-    for colour, points in _bundles(scene):
+    low, high = scene.shown
+    families = [
+        spaced(members, lambda frequency: (frequency - low) / (high - low) * size[1] / _RIDGE_ROOM)
+        for members in by_family(scene.members()).values()
+    ]
+    _draw_labels(axes, scene, families[:labelled], unit, size)
+    minor = [each for orders in families for group in list(orders.values())[LEADING:] for each in group]
+    for colour, points in _bundles(scene, minor):
+        _draw_lines(axes, points, points[traces.FREQUENCY] / unit, colour, 1.0, MINOR_OPACITY)
+    for colour, points in _bundles(scene, (each for orders in families for each in _leading(orders))):
         _draw_lines(axes, points, points[traces.FREQUENCY] / unit, colour)
+    if hidden := len({(each.family, each.order) for each in scene.members()}) - sum(map(len, families)):
+        note = f"{counted(hidden, 'order')} not drawn, for lack of room"
+        axes.text(0.005, 0.99, note, transform=axes.transAxes, va="top", size="small", bbox=_LABEL_GROUND)
     _draw_marks(axes, scene)
     _draw_alarms(axes, scene, span, size)
     axes.set(ylabel=f"Frequency ({unit_name})", xlim=span, ylim=np.divide(scene.shown, unit))
     return image
 
 
-def _bundles(scene: Scene) -> Iterator[tuple[str, Floats]]:
+def _leading(orders: dict[float, list[Membership]]) -> list[Membership]:
+    return [member for members in list(orders.values())[:LEADING] for member in members]
+
+
+def _points(scene: Scene, member: Membership) -> Floats:
+    return scene.points(member, member.start, member.stop, 0.0)
+
+
+def _bundles(scene: Scene, members: Iterable[Membership]) -> Iterator[tuple[str, Floats]]:
     """The ridges of each colour, with NaN between them."""
-    for colour in traces.COLOURS:
-        if parts := [trace.points for trace in scene.traces.values() if trace.colour == colour]:
-            yield (
-                colour,
-                np.hstack([np.pad(each, [(0, 0), (0, 1)], constant_values=np.nan) for each in parts]),
+    parts: defaultdict[str, list[Floats]] = defaultdict(list)
+    for member in members:
+        parts[scene.colour(member)] += [_points(scene, member), np.full((traces.PART + 1, 1), np.nan)]
+    return ((colour, np.hstack(parts[colour])) for colour in traces.COLOURS if colour in parts)
+
+
+def _draw_labels(
+    axes: Any, scene: Scene, families: list[dict[float, list[Membership]]], unit: float, size: tuple[int, int]
+) -> None:
+    """Each family's name at its strongest order, and then the next orders, where they fit."""
+    wanted = [(next(iter(orders.values())), True) for orders in families]
+    wanted += [
+        (group, False) for orders in families[:_LISTED] for group in list(orders.values())[1:_NAMED_ORDERS]
+    ]
+    corner, reach = np.array([scene.start, scene.shown[0]]), np.array([scene.end, scene.shown[1]])
+    placed: list[Floats] = []
+    for members, named in wanted:
+        member = max(members, key=lambda member: member.energy)
+        text = order_name(member.order)
+        if named:
+            text = (
+                str(member.mode)
+                if scene.families[member.family].lone
+                else f"{family_name(member.family)} {text}"
             )
+        points = _points(scene, member)
+        for share in (1 / 3, 2 / 3):
+            point = points[: traces.CHIRP_RATE, int(share * points.shape[1])]
+            pixel = (point - corner) / (reach - corner) * size
+            if all((np.abs(pixel - other) > _LABEL_ROOM).any() for other in placed):
+                placed.append(pixel)
+                where = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
+                look = {
+                    "color": scene.colour(member),
+                    "size": "medium" if named else "small",
+                    "bbox": _LABEL_GROUND,
+                }
+                axes.annotate(text, (point[0], point[1] / unit), **where, **look).set_in_layout(False)
+                break
+
+
+def _draw_legend(figure: Any, scene: Scene, families: dict[int, list[Membership]], rpm: bool) -> None:
+    """The strongest families, each with the range of its fundamental and its orders."""
+    from matplotlib.lines import Line2D
+
+    listed, lines = [id for id in families if not scene.families[id].lone], []
+    for id in listed[:_LISTED]:
+        orders = by_order(families[id])
+        ends = [
+            60 * abs(each.fundamental(end)) if rpm else each.center + each.fundamental(end)
+            for each in _leading(orders)
+            for end in (each.low, each.high)
+        ]
+        digits = 10 if scene.stream.center else 5 if max(ends) >= 1e4 else 4
+        reach = " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in (min(ends), max(ends))))
+        text = f"{family_name(id)}: {reach} {'rpm' if rpm else 'Hz'}, order{'s' * (len(orders) > 1)} "
+        lines.append(
+            Line2D([], [], color=scene.families[id].colour, linewidth=3, label=text + listed_orders(orders))
+        )
+    if lines:
+        title = f"The strongest {_LISTED} of {len(listed):,} families" if len(listed) > _LISTED else None
+        figure.legend(
+            handles=lines, title=title, loc="outside lower center", ncols=2, frameon=False, fontsize=10
+        )
+
+
+def _draw_orders(axes: Any, scene: Scene, members: list[Membership]) -> None:
+    """One family's levels against its speed. The strongest orders have a colour each."""
+    orders, finest = by_order(members), (scene.end - scene.start) / _CELLS[0]
+    curves = {
+        order: curve
+        for order in list(orders)[:MOST_CURVES]
+        if (curve := order_curve(scene, orders[order], scene.start, scene.end, finest))
+    }
+    axes.set(xlabel="Speed (rpm)", ylabel="Level (dB)")
+    if not curves:
+        axes.set(title="No family was found", xticks=[], yticks=[])
+        return
+    named, weak = sorted(list(curves)[: len(traces.COLOURS)]), list(curves.values())[len(traces.COLOURS) :]
+    for order, colour in zip(named, traces.COLOURS, strict=False):
+        axes.plot(*curves[order], color=colour, label=order_name(order))
+    if weak:
+        axes.plot(*np.hstack(weak), color=WEAK_COLOUR, linewidth=0.6, zorder=1, label=f"{len(weak)} more")
+    axes.set(
+        title=orders_title(members[0].family, len(curves), len(orders)),
+        xlim=rpm_range(curves.values()),
+        ylim=traces.decibel_range(np.concatenate([curve.levels for curve in curves.values()])),
+    )
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0}  # under the colour bar
+    axes.legend(frameon=False, fontsize=9, handlelength=1, handletextpad=0.4, **beside).set_in_layout(False)
 
 
 def _draw_image(
@@ -162,8 +289,7 @@ def _draw_alarms(axes: Any, scene: Scene, span: tuple[float, float], size: tuple
         if (left := min(start, span[1] - len(name) * letter)) >= free.get(lane, -math.inf):
             free[lane] = left + (len(name) + 1) * letter
             look = {"size": 8, "color": ALARM_COLOUR, "va": "bottom", "transform": tall}
-            ground = {"facecolor": traces.GROUND, "alpha": 0.7, "linewidth": 0, "pad": 0}
-            axes.text(left, (lane + 0.4) * lane_height, name, bbox=ground, zorder=1.5, **look)
+            axes.text(left, (lane + 0.4) * lane_height, name, bbox=_LABEL_GROUND, zorder=1.5, **look)
     for lane, spans in bars.items():
         place = (lane + 0.05) * lane_height, 0.3 * lane_height
         axes.broken_barh(spans, place, color=ALARM_COLOUR, transform=tall, zorder=1)
@@ -171,9 +297,12 @@ def _draw_alarms(axes: Any, scene: Scene, span: tuple[float, float], size: tuple
         axes.broken_barh(spans, place, transform=tall, zorder=1, **hatching)  # or it would pass for a ridge
 
 
-def _draw_lines(axes: Any, points: Floats, values: Floats, colour: str) -> None:
-    axes.plot(points[traces.TIME], values, ":", color=colour, linewidth=1.2)  # shows only where it coasts
-    axes.plot(points[traces.TIME], np.where(points[traces.COASTING], np.nan, values), color=colour)
+def _draw_lines(
+    axes: Any, points: Floats, values: Floats, colour: str, width: float = 1.5, opacity: float = 1.0
+) -> None:
+    times, look = points[traces.TIME], {"color": colour, "alpha": opacity}
+    axes.plot(times, values, ":", linewidth=0.8 * width, **look)  # shows only where it coasts
+    axes.plot(times, np.where(points[traces.COASTING], np.nan, values), linewidth=width, **look)
 
 
 def _unwritable(path: Path, error: OSError) -> UserError:

@@ -1,15 +1,18 @@
 """All that is drawn of one stream. Times are seconds from its first sample."""
 
 import heapq
+import math
 from bisect import bisect_right
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tscr_stream.display.alarms import Spells
-from tscr_stream.display.picture import Picture
-from tscr_stream.display.traces import FREQUENCY, Trace, free_colour
+from tscr_stream.display.families import FamilyRecord
+from tscr_stream.display.picture import Floats, Picture
+from tscr_stream.display.traces import COLOURS, FREQUENCY, Membership, Trace
 from tscr_stream.events import Alarm, Gap, Stream
 from tscr_stream.mode import Mode, ridge_of
 
@@ -38,6 +41,7 @@ class Scene:
     Attributes:
         stream: As it is at the end.
         tunings: The stream from each time on.
+        traces, families: By id.
         left_out: How many weak modes were dropped, to keep to `MOST_TRACES`.
         zoom: The part of the band that is drawn, centre included, if it is not all.
     """
@@ -47,6 +51,7 @@ class Scene:
         self.start = self.end = start
         self.input, self.residual = Picture(), Picture()
         self.traces: dict[int, Trace] = {}
+        self.families: dict[int, FamilyRecord] = {}
         self.breaks: list[Break] = []
         self.alarms = Spells()
         self.left_out = 0
@@ -86,6 +91,20 @@ class Scene:
     def during(self, start: float, stop: float) -> list[Trace]:
         return [trace for trace in list(self.traces.values()) if trace.born <= stop and start < trace.stop]
 
+    def members(self, start: float = -math.inf, stop: float = math.inf) -> list[Membership]:
+        """Those that reach into a span."""
+        traces = self.during(start, stop)
+        return [
+            each for trace in traces for each in trace.members if each.start <= stop and start < each.stop
+        ]
+
+    def points(self, member: Membership, start: float, stop: float, finest: float) -> Floats:
+        """As `Trace.between`."""
+        return self.traces[member.mode].between(max(start, member.start), min(stop, member.stop), finest)
+
+    def colour(self, member: Membership) -> str:
+        return self.families[member.family].colour
+
     def follow(self, stream: Stream, time: float) -> None:
         """Note the stream of an event at `time`."""
         old, self.stream = self.stream, stream
@@ -100,18 +119,32 @@ class Scene:
             figures = ridge.chirp_rate, ridge.amplitude, trust["snr_db"], trust["coasting"]
             frequency = ridge.frequency + np.float64(self.stream.center)
             points = np.array([trust["index"] / rate, frequency, *figures])
-            trace = self.traces.get(piece.id) or self.begin_trace(piece.id, start, frequency[0])
-            trace.extend(points, piece.stop / rate, joined=start == trace.stop)
+            member = Membership(
+                piece.id, piece.family, piece.order, self.stream.center, start, piece.stop / rate
+            )
+            self.add_points(member, points)
         if piece.id in self.traces:
             self.traces[piece.id].ended = piece.last
 
-    def begin_trace(self, id: int, born: float, frequency: float) -> Trace:
-        if len(self.traces) >= MOST_TRACES:
-            for trace in heapq.nsmallest(MOST_TRACES // 10, self.traces.values(), key=self._worth):
-                del self.traces[trace.id]
-                self.left_out += 1
-        trace = self.traces[id] = Trace(id, free_colour(self.traces.values(), born, frequency), born)
+    def add_points(self, member: Membership, points: Floats, *, joined: bool = False) -> Trace:
+        """Add the stretch of a ridge that `member` describes. It is `joined` if no piece can be missing."""
+        trace = self.traces.get(member.mode) or self._begin_trace(member)
+        last = trace.members[-1] if trace.members else None
+        if not last or (last.family, last.order) != (member.family, member.order):
+            self._admit(member, float(points[FREQUENCY, 0]))
+            trace.members.append(member)
+            if last and joined:
+                last.stop = member.start
+        family = self.families[member.family]
+        joined |= member.start == trace.stop
+        family.energy += trace.extend(points, member.start, member.stop, joined=joined)
+        family.stop = max(family.stop, member.stop)
         return trace
+
+    def keep(self, traces: dict[int, Trace]) -> None:
+        """Forget the other modes, and the families that only they had."""
+        kept = {member.family for trace in traces.values() for member in trace.members}
+        self.traces, self.families = traces, {id: self.families[id] for id in kept}
 
     def add_gap(self, gap: Gap) -> None:
         rate = self.stream.rate
@@ -135,8 +168,54 @@ class Scene:
         for trace in self.traces.values():
             trace.thin(step)
 
-    def _worth(self, trace: Trace) -> tuple[bool, float]:
-        return not trace.ended, trace.energy
+    def _begin_trace(self, member: Membership) -> Trace:
+        if len(self.traces) >= MOST_TRACES:
+            count = MOST_TRACES - MOST_TRACES // 10
+            kept = heapq.nlargest(count, self.traces.values(), key=lambda each: (not each.ended, each.energy))
+            self.left_out += len(self.traces) - count
+            self.keep({trace.id: trace for trace in kept})
+        trace = self.traces[member.mode] = Trace(member.mode, member.start)
+        return trace
+
+    def _admit(self, member: Membership, frequency: float) -> None:
+        """Note a family's new member. Of living families with one colour, the lesser then takes another."""
+        families, time = self.families, member.start
+        living = [
+            trace.member_at(time)
+            for trace in self.traces.values()
+            if trace.members and trace.id != member.mode and (not trace.ended or trace.stop > time)
+        ]
+        if member.family not in families:
+            families[member.family] = FamilyRecord(
+                self._free_colour(living, time, frequency), member.mode, time
+            )
+        family = families[member.family]
+        family.born = min(family.born, time)
+        family.lone &= (member.mode, member.order) == (family.first, 1)
+        sharing = {member.family, *(each.family for each in living if self.colour(each) == family.colour)}
+        if len(sharing) > 1:
+            lesser = heapq.nlargest(2, sharing, key=lambda id: (not families[id].lone, families[id].energy))[
+                1
+            ]
+            others = [each for each in (*living, member) if each.family != lesser]
+            use = Counter(map(self.colour, others))
+            if use[best := min(COLOURS, key=use.__getitem__)] < use[family.colour]:
+                families[lesser].colour = best
+
+    def _free_colour(self, living: list[Membership], time: float, frequency: float) -> str:
+        """The colour that the fewest living modes have, the furthest away, or else unused for longest."""
+        use = Counter(map(self.colour, living))
+        fewest = min(use[colour] for colour in COLOURS)
+        away = {colour: math.inf for colour in COLOURS if use[colour] == fewest}
+        for member in living:
+            if (colour := self.colour(member)) in away:
+                away[colour] = min(
+                    away[colour], abs(self.traces[member.mode].at(time)[FREQUENCY] - frequency)
+                )
+        used = dict.fromkeys(COLOURS, -math.inf)
+        for family in self.families.values():
+            used[family.colour] = max(used[family.colour], family.stop)
+        return min(away, key=lambda colour: (-away[colour], used[colour]))
 
 
 def hertz_unit(largest: float) -> tuple[float, str]:

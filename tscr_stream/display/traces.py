@@ -1,7 +1,10 @@
-"""A mode's ridge as it is drawn, and its colour."""
+"""A mode's ridge as it is drawn, and the families that it has belonged to."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +21,34 @@ TIME, FREQUENCY, CHIRP_RATE, AMPLITUDE, SNR, COASTING, PART = range(7)
 _DEEPEST_DB = 70
 
 
-class Trace:
-    """One mode, which lives from `born` to `stop` seconds."""
+@dataclass(slots=True, eq=False)
+class Membership:
+    """A mode from `start` to `stop` seconds, in which it keeps one family and one order.
 
-    def __init__(self, id: int, colour: str, born: float) -> None:
-        self.id, self.colour = id, colour
+    Its frequencies, from `low` to `high`, include the stream's `center`.
+    """
+
+    mode: int
+    family: int
+    order: float
+    center: float
+    start: float
+    stop: float
+    energy: float = 0.0
+    low: float = math.inf
+    high: float = -math.inf
+
+    def fundamental(self, frequency: Any) -> Any:
+        """As an offset from the centre."""
+        return (frequency - self.center) / self.order
+
+
+class Trace:
+    """One mode, which lives from `born` to `stop` seconds. Its `members` are in order of time."""
+
+    def __init__(self, id: int, born: float) -> None:
+        self.id = id
+        self.members: list[Membership] = []
         self.born = self.stop = born
         self.ended = False
         self.energy = self.peak = 0.0
@@ -33,16 +59,30 @@ class Trace:
     def points(self) -> Floats:
         return self._store[:, : self._count]
 
-    def extend(self, points: Floats, stop: float, *, joined: bool = True) -> None:
-        """Add points, which have the rows before `PART`, and reach `stop`."""
+    def extend(self, points: Floats, start: float, stop: float, *, joined: bool = True) -> float:
+        """Add points to the last member, and return their energy. They have the rows before `PART`."""
         count = self._count + points.shape[1]
         if count > self._store.shape[1]:
             self._store = np.concatenate([self.points, np.empty((PART + 1, count))], axis=1)
         self._part += not joined
         self._store[:PART, self._count : count], self._store[PART, self._count : count] = points, self._part
-        loudest = float(points[AMPLITUDE].max(initial=0))
-        self.energy += loudest * loudest * (stop - self.stop)
-        self._count, self.stop, self.peak = count, stop, max(self.peak, loudest)
+        amplitudes, frequencies = points[AMPLITUDE], points[FREQUENCY].tolist()
+        energy = float(amplitudes @ amplitudes) / len(amplitudes) * (stop - start)
+        member = self.members[-1]
+        member.low, member.high = min(member.low, *frequencies), max(member.high, *frequencies)
+        member.stop, member.energy = stop, member.energy + energy
+        self._count, self.stop, self.energy = count, stop, self.energy + energy
+        self.peak = max(self.peak, float(amplitudes.max()))
+        return energy
+
+    def member_at(self, time: float) -> Membership:
+        """The one at a time, or at the nearer end."""
+        return self.members[max(0, bisect_right(self.members, time, key=lambda member: member.start) - 1)]
+
+    def own(self, member: Membership) -> Floats:
+        """The points of one member."""
+        points = self.points
+        return points[:, slice(*points[TIME].searchsorted([member.start, member.stop]))]
 
     def at(self, time: float) -> Floats:
         """The point at a time, or at the nearer end."""
@@ -72,24 +112,23 @@ class Trace:
         if old := min(int(self.points[TIME].searchsorted(before)), self._count - 1):
             self._store = self._store[:, old:]  # freed when it next grows
             self._count, self._dropped = self._count - old, self._dropped + old
+            self.members = [member for member in self.members[:-1] if member.stop > before] + self.members[
+                -1:
+            ]
 
     def thin(self, step: float) -> None:
-        """Keep a point in each `step` seconds, and the last."""
+        """Keep a point and a member in each `step` seconds, and the last."""
         kept = np.diff(self.points[TIME] // step, prepend=-np.inf) > 0
         kept[-1] = True
         self._store = self.points[:, kept]
         self._count = self._store.shape[1]
-
-
-def free_colour(others: Iterable[Trace], born: float, frequency: float) -> str:
-    """The colour that the fewest living modes have, the furthest away, or else unused for longest."""
-    use = dict.fromkeys(COLOURS, (0, -math.inf, -1.0))
-    for trace in others:
-        alive, nearness, latest = use[trace.colour]
-        if not trace.ended or trace.stop > born:
-            alive, nearness = alive + 1, max(nearness, -abs(trace.at(born)[FREQUENCY] - frequency))
-        use[trace.colour] = alive, nearness, max(latest, trace.stop)
-    return min(COLOURS, key=use.__getitem__)
+        members = self.members[:1]
+        for member in self.members[1:]:
+            if member.start // step < member.stop // step or member is self.members[-1]:
+                members.append(member)
+            else:
+                members[-1].stop = member.stop
+        self.members = members
 
 
 def decibels(amplitude: Floats) -> Floats:
@@ -98,8 +137,13 @@ def decibels(amplitude: Floats) -> Floats:
 
 
 def level_range(ridges: Iterable[Floats]) -> tuple[float, float]:
-    """The decibels that an axis needs for these points, less the rare deep fades."""
-    levels = decibels(_measured(ridges, AMPLITUDE))
+    """The decibels that an axis needs for these points."""
+    return decibel_range(decibels(_measured(ridges, AMPLITUDE)))
+
+
+def decibel_range(levels: Floats) -> tuple[float, float]:
+    """What an axis needs for these levels, less the rare deep fades."""
+    levels = np.sort(levels[np.isfinite(levels)])
     low, high = (levels[len(levels) // 100], levels[-1]) if len(levels) else (-20, 0)
     high = 5 * math.ceil(high / 5 + 0.3)
     return max(5 * math.floor(low / 5 - 0.3), high - _DEEPEST_DB), high

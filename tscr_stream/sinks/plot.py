@@ -59,7 +59,12 @@ class _Gathering:
 
 
 class Plot(_Gathering):
-    """One stream, with its modes' levels and chirp rates. It zooms in on them, unless the run is long."""
+    """One stream, with its modes' levels and chirp rates. It zooms in on them, unless the run is long.
+
+    Set `rpm` for a panel of the strongest family's levels against its speed.
+    """
+
+    rpm = False
 
     def __init__(self, path: Path, stream: Stream, seconds: float | None = None) -> None:
         super().__init__(stream, COLUMNS, seconds)
@@ -82,11 +87,13 @@ class Plot(_Gathering):
             self.scene.input, self._spectrogram = Picture(), Follower(self.scene.end)
             for block in self._kept:
                 self._add_input(zoomed, block)
-        draw(self.scene, self._path)
+        draw(self.scene, self._path, rpm=self.rpm)
 
 
 class Plots:
     """A panel for each stream, or what `Plot` draws if there is only one. It refuses too many when made."""
+
+    rpm = False
 
     def __init__(
         self, path: Path, names: Sequence[str], lengths: Mapping[str, float | None] | None = None
@@ -108,6 +115,6 @@ class Plots:
     def close(self) -> None:
         first, *others = (scenes := self.scenes).values()
         if first and not others:
-            draw(first, self._path)
+            draw(first, self._path, rpm=self.rpm)
         else:
             draw_panels(scenes, self._path)
