@@ -87,7 +87,7 @@ class Witness:
     """Keeps all that a run publishes."""
 
     def __init__(self, endpoint):
-        kinds = "mode", "residual", "birth", "end", "gap", "health", "alarm"
+        kinds = "mode", "family", "residual", "birth", "end", "gap", "health", "alarm"
         self.messages = []
         self._thread = threading.Thread(
             target=self._listen, args=[tscr.messages(endpoint, kinds=kinds)], daemon=True
@@ -138,5 +138,14 @@ class Witness:
         assert all(first < second for first, second in pairwise(born))
         assert sorted(end.id for end in self.of(name, "end")) == born
         assert sorted(piece.id for piece in self.of(name, "mode") if piece.last) == born
+        starts = {}  # in which of the stream's starts each family was heard of
+        restarts = 0
+        for event in self.of(name, "family", "gap"):
+            if hasattr(event, "reason"):
+                restarts += event.reason == "restart"
+            else:
+                assert starts.setdefault(event.id, restarts) == restarts
+        assert bool(starts) == bool(born)
+        assert set(starts) <= {piece.family for piece in self.of(name, "mode")}
         found = [np.median(mode.frequency) for mode in join(self.of(name, "mode"))]
         assert found == pytest.approx([frequency] * len(born), abs=1)

@@ -89,7 +89,7 @@ def test_each_mode_has_one_birth_before_it_and_one_end_after():
     modes = join(events.of(Mode))
     assert len(modes) == len(events.of(Birth)) == len(events.of(End)) == 2
     for mode in modes:
-        own = [event for event in events if getattr(event, "id", None) == mode.id]
+        own = [event for event in events if isinstance(event, Birth | Mode | End) and event.id == mode.id]
         assert own[0] == Birth(mode.start, mode.id, mode.frequency[0])
         assert own[-1] == End(mode.stop, mode.id)
     assert (events[-1].state, events[-1].start, events[-1].modes) == ("finished", len(SCENE.signal), 0)
