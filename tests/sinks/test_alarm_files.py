@@ -24,7 +24,9 @@ def test_saving_that_joins_a_run_keeps_the_alarms_that_were_raised(tmp_path):
 
 
 def test_an_alarm_is_saved_at_once_with_its_date(tmp_path):
-    alarm = Alarm(start=1250, name='-2; "é"', raised=True, text="a, b", mode=0, value=-3.5)
+    alarm = Alarm(
+        start=1250, name='-2; "é"', raised=True, text="a, b", mode=0, value=-3.5, family=7, order=2.5
+    )
     with closing(SavedRun(tmp_path, Settings())) as run:
         run.write(replace(STREAM, epoch=86_400.0), alarm)
         assert load_run(tmp_path).streams[0].alarms == [alarm]

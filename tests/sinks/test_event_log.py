@@ -54,3 +54,9 @@ def test_every_event_is_logged_or_counted(logged, kind):
     log.close()
     assert len(logged()) == MOST_LINES + (10 if kind == "alarm" else 1)
     assert sum(1 + skipped for _, skipped in logged()) == 600
+
+
+def test_an_alarm_is_logged_with_its_family_and_order(caplog):
+    EventLog().write(STREAM, Alarm(start=0, name="x", raised=True, text="", mode=3, family=7, order=2.5))
+    (line,) = caplog.records
+    assert [line.fields[name] for name in ("mode", "family", "order")] == [3, 7, 2.5]

@@ -51,6 +51,8 @@ class AlarmRecord(_Checked):
     text: str
     mode: Index | None
     value: float | None
+    family: Index | None = None
+    order: float | None = None
 
 
 class Entry(_Checked):

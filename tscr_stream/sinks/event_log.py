@@ -87,7 +87,7 @@ def _tell(stream: Stream, event: Alarm | Gap, skipped: int = 0) -> None:
             f"alarm {event.name} {'raised' if event.raised else 'cleared'} at {seconds:.9g} s: {event.text}"
         )
         fields = {"kind": "alarm", "name": event.name, "raised": event.raised}
-        fields |= {"mode": event.mode, "value": event.value}
+        fields |= {"mode": event.mode, "value": event.value, "family": event.family, "order": event.order}
     else:
         level, text = logging.WARNING, event.describe(stream)
         fields = {"kind": "gap", "count": int(event.count), "reason": event.reason, "bridged": event.bridged}
