@@ -150,7 +150,7 @@ class Relay:
                 add("lose", stretch.stop - start, stretch.reason)
                 continue
             samples = channels.pick(stretch.frames[start - stretch.start :])
-            add("write", len(samples), samples.dtype.str)
+            add("write", len(samples), "(2,)" * (samples.ndim == 2) + samples.dtype.str)  # 2 with a tacho
             chunks.append(samples.tobytes())
             if (total := total + len(samples)) >= _MOST_SAMPLES:
                 break

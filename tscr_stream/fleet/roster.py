@@ -18,6 +18,7 @@ from tscr_stream.sources.opening import kind_of, open_source
 from tscr_stream.text import printable
 
 _UNKNOWN_WEIGHT = 1000.0
+_SHARED_SETTINGS = [name for name in SOURCE_SETTINGS if name not in ("channel", "tacho")]
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,7 +129,7 @@ def _identity(settings: Settings) -> object:
 
 
 def _reading(settings: Settings) -> tuple[object, ...]:
-    return tuple(getattr(settings, name) for name in SOURCE_SETTINGS if name != "channel")
+    return tuple(getattr(settings, name) for name in _SHARED_SETTINGS)
 
 
 def _relay(sharers: list[Settings]) -> Relay | None:
@@ -137,19 +138,20 @@ def _relay(sharers: list[Settings]) -> Relay | None:
     if kind in ("file", "demo") or not (several or kind in ("mic", "stdin")):
         return None
     for other in sharers:
-        for name in SOURCE_SETTINGS:
-            if name != "channel" and getattr(other, name) != getattr(first, name):
+        for name in _SHARED_SETTINGS:
+            if getattr(other, name) != getattr(first, name):
                 raise UserError(f"{first.source} is read once for all its streams: give them the same {name}")
-    update: dict[str, object] = {"channel": None if kind == "rtl_tcp" else "all"}
-    numbers = [each.channel or 1 for each in sharers if not isinstance(each.channel, str)]
-    if kind == "mic" and not first.channels and len(numbers) == len(sharers):
+    update: dict[str, object] = {"channel": None if kind == "rtl_tcp" else "all", "tacho": None}
+    numbers = [each.channel or 1 + (each.tacho == 1) for each in sharers]
+    numbers += [each.tacho for each in sharers if each.tacho]
+    if kind == "mic" and not first.channels and not any(isinstance(number, str) for number in numbers):
         update["channels"] = max(map(int, numbers)) + first.iq  # an audio server may offer dozens
     settings = first.model_copy(update=update)
     return Relay(open_source(settings), settings)
 
 
 def _streams(settings: Settings, relay: Relay | None) -> list[Entry]:
-    first = settings.model_copy(update={"channel": 1}) if settings.every_channel else settings
+    first = settings.model_copy(update={"channel": None}) if settings.every_channel else settings
     try:
         source = relay.source if relay else open_source(first)
     except UserError as error:
@@ -160,9 +162,11 @@ def _streams(settings: Settings, relay: Relay | None) -> list[Entry]:
     name = settings.name or info.name
     if not settings.every_channel:
         return [_named(entry, name, f".{settings.channel}" * bool(settings.channel and not settings.name))]
+    tacho = channels_of(first, info).tacho if first.tacho and info.tacho is None else info.tacho
     return [
         _named(replace(entry, settings=first.model_copy(update={"channel": number})), name, f".{label}")
         for number, label in _labelled(info)
+        if number - 1 != tacho
     ]
 
 

@@ -13,7 +13,7 @@ from tscr_stream.events import Gap, Input
 from tscr_stream.runtime.resume import REASON, Resume
 from tscr_stream.runtime.ring import Retune, Ring
 from tscr_stream.runtime.watch import Watch
-from tscr_stream.sources.base import Source
+from tscr_stream.sources.base import Source, signal_of
 from tscr_stream.sources.timetable import Timetable
 
 RING_SECONDS = 10
@@ -27,6 +27,8 @@ _CLOSE_SECONDS = 2.0  # a source that does not stop by then is abandoned
 
 class Capture:
     """The feed that a source writes to, and the place from which its samples are read.
+
+    With a `tacho`, the samples have two columns: the signal and the tachometer.
 
     Attributes:
         rate: The source's.
@@ -46,6 +48,7 @@ class Capture:
         realtime: bool = False,
         duration: float | None = None,
         decimation: int = 1,
+        tacho: bool = False,
         resume: Resume | None = None,
     ) -> None:
         info = source.info
@@ -67,7 +70,7 @@ class Capture:
         self._block = round(min(max(self.rate / 10, 1024), 2**16))
         capacity = round(min(max(RING_SECONDS * self.rate, SMALLEST_RING), LARGEST_RING))
         dtype = np.complex64 if decimation > 1 else complex if info.iq else float
-        self.ring = Ring(4 * self._block if self.stored else capacity, dtype)
+        self.ring = Ring(4 * self._block if self.stored else capacity, (dtype, (2,)) if tacho else dtype)
         self._watch = Watch(info, self.rate)
         self._center = info.center
         self.epoch = info.epoch or 0.0
@@ -103,7 +106,7 @@ class Capture:
         self._set_epoch(len(samples))
         samples = samples[: self._limit - self._offered]
         self._announce(len(samples))
-        self._watch.look(samples)
+        self._watch.look(signal_of(samples))
         if self._live:
             self.ring.write(samples)
         elif self._paced:

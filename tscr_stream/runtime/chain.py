@@ -15,6 +15,7 @@ from tscr_stream.runtime.bridges import Bridges
 from tscr_stream.runtime.ring import Retune
 from tscr_stream.runtime.screen import Screen
 from tscr_stream.runtime.summaries import summaries
+from tscr_stream.runtime.tacho import TachoChannel
 from tscr_stream.runtime.tuner import Tuner
 from tscr_stream.runtime.tuning import Tuning, TuningPlan
 from tscr_stream.separation.separator import Separator, separator_for
@@ -64,11 +65,14 @@ class Chain:
         self.alarms = Alarms(settings.alarms, self.stream, span, tuning.shift, raised)
         self._screen = self._new_screen()
         self._bridges: Bridges[Residual] = Bridges()
+        self._tacho = TachoChannel(settings.tacho, self.stream, self.plan.record) if settings.tacho else None
         self._invalid: Gap | None = None
         self._first_id = self._next_id = first_id
 
     def take(self, item: Input | Gap | Retune) -> None:
         """Process what comes next from the source."""
+        if self._tacho and isinstance(item, Input):
+            item = self._tacho.split(item)
         if not isinstance(item, Retune):
             self._separate(self._tuned(self._screen.push(item)))
             return
@@ -90,6 +94,12 @@ class Chain:
         self._separate(self._tuner.flush() if self._tuner else ())
         self._close_invalid()
         self._break(0)
+
+    def close(self) -> None:
+        """Flush, at the end of the stream."""
+        self.flush()
+        if self._tacho:
+            self._tacho.check(self.separator, ended=True)
 
     def _planned(self, settings: Settings, kept: int | None = None) -> tuple[TuningPlan, Tuning, Separator]:
         try:
@@ -143,7 +153,8 @@ class Chain:
                 self._skip(part)
 
     def _process(self, samples: NDArray[Any]) -> None:
-        self._deliver(self.separator.process(samples))
+        tacho = self._tacho.take(self.separator.position, len(samples)) if self._tacho else None
+        self._deliver(self.separator.process(samples, tacho=tacho))
         for alarm in self.alarms.advance(self.separator.settled):
             self._emit(alarm)
 
@@ -171,6 +182,9 @@ class Chain:
             self._invalid = None
 
     def _deliver(self, pieces: list[Mode]) -> None:
+        if self._tacho:
+            self._tacho.forget(self.separator.position)
+            self._tacho.check(self.separator)
         if first := self._first_id:  # the separator made after a break counts from 0 again
             pieces = [replace(piece, id=piece.id + first, family=piece.family + first) for piece in pieces]
         for piece in pieces:

@@ -99,7 +99,7 @@ class Pipeline:
             with self.capture:
                 state = self._pump(should_stop, between)
             with self._turn or nullcontext():
-                self._chain.flush()
+                self._chain.close()
             if self.capture.error:
                 raise self.capture.error
         except Exception:
@@ -124,6 +124,7 @@ class Pipeline:
             realtime=settings.realtime,
             duration=settings.duration,
             decimation=self._chain.plan.decimation,
+            tacho=bool(settings.tacho),
             resume=resume,
         )
         if self._turn:

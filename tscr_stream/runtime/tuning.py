@@ -58,6 +58,8 @@ class TuningPlan:
         self, info: SourceInfo, rate: float, settings: Settings, kept: int | None = None, sharers: int = 1
     ) -> None:
         """`sharers` is how many streams the memory must hold."""
+        if settings.pulses and not settings.tacho:
+            raise UserError("--pulses describes a tachometer: name its channel with --tacho")
         self._settings, self._iq = settings, info.iq
         self._span = (-rate / 2 if info.iq else 0.0, rate / 2)
         self._radio_band = self._as_radio(settings.band, info.center)
@@ -128,6 +130,7 @@ class TuningPlan:
             sensitivity=settings.sensitivity,
             method=settings.method,
             fundamental=settings.fundamental,
+            pulses=(settings.pulses or 1) if settings.tacho else None,
         )
 
     def _shift(self, band: Band) -> float:

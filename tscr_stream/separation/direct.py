@@ -82,7 +82,11 @@ class DirectEngine:
     def settled(self) -> int:
         return max(self._time - 2 * self._hop, self._origin)
 
-    def push(self, block: Samples, effort: Effort) -> list[Mode]:
+    @property
+    def shaft_found(self) -> bool:
+        return False
+
+    def push(self, block: Samples, effort: Effort, tacho: Floats | None = None) -> list[Mode]:
         """Algorithm 1 is all search, so it has nothing to shed: `effort` is not used."""
         pieces = []
         while len(block):

@@ -25,8 +25,12 @@ class Engine(Protocol):
     def capped_until(self) -> int:
         """Index after the last input sample at which `max_modes` left a mode out, or 0."""
 
-    def push(self, block: Samples, effort: Effort) -> list[Mode]:
-        """Take more samples, and return the pieces that have become final."""
+    @property
+    def shaft_found(self) -> bool:
+        """Whether the tachometer has shown pulses."""
+
+    def push(self, block: Samples, effort: Effort, tacho: NDArray[np.float64] | None = None) -> list[Mode]:
+        """Take more samples, and any tachometer's, and return the pieces that have become final."""
 
     def finish(self) -> list[Mode]:
         """End the run, and return all that is still held."""

@@ -14,6 +14,7 @@ Method = Literal["track", "direct"]
 SLOWEST_RATE, FASTEST_RATE = 1e-9, 1e15  # chirp rates go as the square, and must fit 32-bit floats
 MOST_MODES = 256
 DEFAULT_MODES = 32
+MOST_PULSES = 1e6
 FEWEST_LATENCY_SAMPLES = 64
 MOST_LATENCY_SAMPLES = 2**25
 FEWEST_BAND_CYCLES = 8  # latency times bandwidth: below this no window can resolve the band
@@ -41,6 +42,7 @@ class Request:
     sensitivity: float
     method: Method
     fundamental: tuple[float, float] | None
+    pulses: float | None  # of the tachometer in a turn, if there is one
 
 
 def make_request(
@@ -54,6 +56,7 @@ def make_request(
     sensitivity: float = 0.0,
     method: Method = "track",
     fundamental: tuple[float, float] | None = None,
+    pulses: float | None = None,
 ) -> Request:
     """Check the settings, raising `ValueError` with the cause and the cure."""
     rate = _checked_rate(rate)
@@ -88,6 +91,7 @@ def make_request(
         sensitivity=float(sensitivity),
         method=method,
         fundamental=None if fundamental is None else _checked_fundamental(fundamental),
+        pulses=None if pulses is None else _checked_pulses(pulses, iq, method),
     )
 
 
@@ -191,6 +195,19 @@ def _checked_fundamental(hint: tuple[float, float]) -> tuple[float, float]:
             f"fundamental must be two frequencies from 0 Hz up, low then high, not {low:g} to {high:g} Hz"
         )
     return low, high
+
+
+def _checked_pulses(value: object, iq: bool, method: Method) -> float:
+    if method == "direct":
+        raise ValueError("the direct method cannot follow a tachometer: use the method 'track', or no tacho")
+    if iq:
+        raise ValueError("a tachometer goes with real samples, and these are IQ: leave out tacho")
+    pulses = _positive("pulses", value)
+    if not 1 / MOST_PULSES <= pulses <= MOST_PULSES:
+        raise ValueError(
+            f"pulses counts those in one turn, from {1 / MOST_PULSES:g} to {MOST_PULSES:g}, not {pulses:g}"
+        )
+    return pulses
 
 
 def _live_latency(band: tuple[float, float], rate: float) -> float:

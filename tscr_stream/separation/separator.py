@@ -45,6 +45,8 @@ class Separator:
             masked array's masked values are always missing. Modes coast through a short hole and keep
             their ids, and end in a long one.
         fundamental: The lowest and highest fundamental expected, in Hz. It only settles the octave.
+        pulses: The pulses or cycles in a turn of a tachometer, whose samples `process` then takes. Its
+            shaft is one family, with a mode for each whole order in the band.
 
     Raises:
         ValueError: If a setting is unusable. If the latency cannot fit in memory, it is a `MemoryError` too.
@@ -64,6 +66,7 @@ class Separator:
         residual: bool = False,
         missing: Missing = "refuse",
         fundamental: tuple[float, float] | None = None,
+        pulses: float | None = None,
     ) -> None:
         request = make_request(
             rate,
@@ -75,6 +78,7 @@ class Separator:
             sensitivity=sensitivity,
             method=method,
             fundamental=fundamental,
+            pulses=pulses,
         )
         check_memory(request)
         self._begin(request, residual, missing)
@@ -82,9 +86,12 @@ class Separator:
     def _begin(self, request: Request, residual: bool, missing: Missing) -> None:
         if missing not in ("refuse", "bridge"):
             raise ValueError(f"missing must be 'refuse' or 'bridge', not {missing!r}")
+        if request.pulses:  # now, so that no live block waits for it, and no other run does
+            import tscr_stream.separation.frontend.tachometer  # noqa: F401
         self._request, self._bridges = request, missing == "bridge"
         self._ids = itertools.count()
         self._position = self._capped_until = 0
+        self._shaft_found = False
         self._effort = Effort()
         self._engine: Engine | None = None
         self._residual: deque[tuple[int, Samples]] | None = deque() if residual else None
@@ -124,10 +131,20 @@ class Separator:
         """Index after the last input sample at which `max_modes` left a mode out, or 0 if it never has."""
         return max(self._capped_until, self._engine.capped_until if self._engine else 0)
 
-    def process(self, block: ArrayLike) -> list[Mode]:
-        """Take any number of samples, and return the pieces of modes that have become final."""
+    @property
+    def shaft_found(self) -> bool:
+        """Whether the tachometer has shown regular pulses yet. Without them, all sources are found blind."""
+        return self._shaft_found or bool(self._engine and self._engine.shaft_found)
+
+    def process(self, block: ArrayLike, *, tacho: ArrayLike | None = None) -> list[Mode]:
+        """Take any number of samples, and return the pieces of modes that have become final.
+
+        With `pulses`, `tacho` has the tachometer's samples at the same instants: pulses of any shape and
+        level, or a sine. Those that are masked or not finite are missing.
+        """
         try:
             samples = self._checked(block)
+            reference = self._checked_tacho(tacho, len(samples))
             if not len(samples):
                 return []
             if self._engine is None:
@@ -135,7 +152,7 @@ class Separator:
             if self._residual is not None:
                 self._residual.append((self._position, samples.copy()))
             self._position += len(samples)
-            return self._delivered(self._engine.push(samples, self._effort))
+            return self._delivered(self._engine.push(samples, self._effort, reference))
         except MemoryError as error:
             raise OutOfMemoryError.of(error) from None
 
@@ -149,6 +166,7 @@ class Separator:
         except MemoryError as error:
             raise OutOfMemoryError.of(error) from None
         self._capped_until = max(self._capped_until, engine.capped_until)
+        self._shaft_found |= engine.shaft_found
         return pieces
 
     def skip(self, count: int) -> list[Mode]:
@@ -179,6 +197,23 @@ class Separator:
             for start, samples in self._residual:
                 _subtract(samples, start, pieces)
         return pieces
+
+    def _checked_tacho(self, tacho: ArrayLike | None, count: int) -> NDArray[np.float64] | None:
+        if self._request.pulses is None:
+            if tacho is not None:
+                raise ValueError("tacho is given: make the Separator with pulses=N, the pulses in a turn")
+            return None
+        if tacho is None:
+            raise ValueError("pulses is set, so the tachometer's samples are needed: give them as tacho")
+        given = np.asarray(tacho)
+        if given.dtype.kind not in "biuf":
+            raise TypeError(f"tacho must be real numbers, not {given.dtype}")
+        if given.shape not in ((count,), (count, 1)):
+            raise ValueError(
+                f"tacho has the shape {given.shape}: give it one value for each of the {count} samples"
+            )
+        values = given.astype(np.float64).ravel()
+        return _with_holes(values, _masked(tacho) | ~(np.abs(values) <= LARGEST_VALUE))
 
     def _checked(self, block: ArrayLike) -> Samples:
         """The samples, with NaN for those that are missing."""
@@ -217,10 +252,13 @@ def separate(
     method: Method = "track",
     missing: Missing = "refuse",
     fundamental: tuple[float, float] | None = None,
+    tacho: ArrayLike | None = None,
+    pulses: float | None = None,
 ) -> list[Mode]:
     """Split a whole signal into whole modes. See `Separator`; a complex signal is taken as IQ.
 
     The default latency comes from the signal's length, so that all but a very long one is seen whole.
+    `tacho` is a tachometer's signal of the same length, with `pulses` in a turn: by default 1.
     """
     signal = np.asanyarray(signal)
     request = make_request(
@@ -233,12 +271,13 @@ def separate(
         sensitivity=sensitivity,
         method=method,
         fundamental=fundamental,
+        pulses=1 if pulses is None and tacho is not None else pulses,
     )
     length = len(_one_channel(signal))
     request = for_record(request, length) if latency is None else request
     check_memory(request, length)
     separator = separator_for(request, residual=False, missing=missing)
-    return join([*separator.process(signal), *separator.flush()])
+    return join([*separator.process(signal, tacho=tacho), *separator.flush()])
 
 
 def residual(signal: ArrayLike, modes: Iterable[Mode]) -> Samples:

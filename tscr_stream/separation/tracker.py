@@ -45,6 +45,11 @@ class Tracker:
         self._awaited = inputs_before_a_pass(self._plan)
         self._stages: Stages | None = None
         self._effort = Effort()
+        self._tachometer = None
+        if request.pulses:
+            from tscr_stream.separation.frontend.tachometer import Tachometer
+
+            self._tachometer = Tachometer(request.pulses)
 
     @property
     def settled(self) -> int:
@@ -56,7 +61,15 @@ class Tracker:
     def capped_until(self) -> int:
         return self._stages.capped_until if self._stages else 0
 
-    def push(self, block: engine.Samples, effort: Effort) -> list[Mode]:
+    @property
+    def shaft_found(self) -> bool:
+        return bool(self._tachometer and self._tachometer.found)
+
+    def push(
+        self, block: engine.Samples, effort: Effort, tacho: NDArray[np.float64] | None = None
+    ) -> list[Mode]:
+        if tacho is not None:  # as one array they are cut in the same places
+            block = np.column_stack([block.real, tacho])
         self._effort, pieces = effort, []
         if self._stages is None:
             self._awaited -= len(block)
@@ -75,6 +88,10 @@ class Tracker:
                 # A whole history is left, or what follows would be taken for the start of a run.
                 stages.rewind((delivered - plan.history - plan.lag) // (2 * plan.step) * 2 * plan.step)
             pieces += stages.step(count, False, effort)
+            if self._tachometer:
+                self._tachometer.forget(
+                    self.settled - self._origin - (plan.history + plan.lag) * plan.decimation
+                )
         self._add(block)
         return pieces
 
@@ -112,6 +129,9 @@ class Tracker:
         return max(round(live * request.rate / WIDTHS_PER_LATENCY), 1)
 
     def _add(self, block: engine.Samples) -> None:
+        if self._tachometer:
+            block, tacho = block.T
+            self._tachometer.add(tacho)
         if (missing := np.isnan(block)).any():
             self._emitter.note_holes(missing, self._samples.tuner.received)
         self._samples.tuner.add(block)

@@ -47,6 +47,8 @@ class Settings(BaseModel):
     iq: bool = False
     center: Number | None = None
     channel: Column | None = None
+    tacho: Column | None = None
+    pulses: Positive | None = None
     time_column: Column | None = None
     time_unit: Annotated[Literal["s", "ms", "us", "ns", "min", "h", "d"], ANY_CASE] | None = None
     decimal: Annotated[Literal["point", "comma"], ANY_CASE] | None = None

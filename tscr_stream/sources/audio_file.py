@@ -41,7 +41,7 @@ class AudioFile(FileSource):
         tuning = wav.tuning if wav else Tuning()
         iq = settings.iq or bool(wav and wav.iq)
         self._channels = Channels.choose(settings.model_copy(update={"iq": iq}), channels)
-        self._unchosen = channels > self._channels.needed and not settings.channel
+        self._unchosen = channels > self._channels.needed and not (settings.channel or settings.tacho)
         self.info = SourceInfo(
             name=path.stem,
             rate=chosen_rate(path, settings, float(rate)),

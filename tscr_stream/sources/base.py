@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from tscr_stream.text import counted
 BLOCK = 2**16  # samples read from a file at a time
 
 SOURCE_SETTINGS = (
-    *("rate", "format", "channels", "iq", "center", "channel"),
+    *("rate", "format", "channels", "iq", "center", "channel", "tacho"),
     *("time_column", "time_unit", "decimal", "key", "gain", "ppm"),
 )
 
@@ -28,6 +28,7 @@ class SourceInfo:
         rate: Samples per second, or None if neither the source nor the user has said.
         paired: Whether I and Q are two of its `channels`, as opposed to each channel being complex.
         labels: The channels' names, where they have any.
+        tacho: The index of the tachometer's channel, from a table, which has its own way with names.
         samples: How many there are, or None for an endless source.
         center: The radio frequency in Hz that 0 Hz stands for.
         epoch: Unix time of sample 0, if the source states it.
@@ -46,6 +47,7 @@ class SourceInfo:
     channels: int = 1
     paired: bool = False
     labels: tuple[str, ...] = ()
+    tacho: int | None = None
     samples: int | None = None
     center: float = 0.0
     epoch: float | None = None
@@ -123,44 +125,39 @@ class Channels:
     """The channel that the user chose or, for IQ, the pair that starts there.
 
     For `all`, `every` counts the channels, and a source then writes arrays of `[frame, channel]`.
+    With a `tacho`, it writes arrays of two columns: the signal and the tachometer.
     """
 
     first: int
     iq: bool
     every: int = 0
+    tacho: int | None = None
 
     @classmethod
     def choose(cls, settings: Settings, available: int, labels: Sequence[str] = ()) -> "Channels":
-        if settings.every_channel:
-            return replace(cls.choose(settings.model_copy(update={"channel": 1}), available), every=available)
-        if isinstance(settings.channel, str):
-            folded = [label.casefold() for label in labels]
-            if not any(folded):
-                raise UserError(f"the channels of {settings.source} have no names: give --channel a number")
-            if settings.channel.casefold() not in folded:
-                known = ", ".join(labels)
-                raise UserError(
-                    f"{settings.source} has no column {settings.channel!r}: use {known} or a number"
-                )
-            number = folded.index(settings.channel.casefold()) + 1
-            return cls.choose(settings.model_copy(update={"channel": number}), available)
-        chosen = cls((settings.channel or 1) - 1, settings.iq)
+        tacho = None if settings.tacho is None else _index(settings, "tacho", available, labels)
         has = f"{settings.source} has {counted(available, 'channel')}"
-        if chosen.first >= available:
-            raise UserError(f"{has}, so there is no channel {settings.channel}: lower --channel")
-        if chosen.needed > available:
-            raise UserError(f"{has}, but --iq needs I on channel {chosen.first + 1} and Q on the next")
-        return chosen
+        if tacho is not None and available == 1:
+            raise UserError(f"{has}, and --tacho needs one for the signal too: record both, or leave it out")
+        named = settings.channel is not None and not settings.every_channel
+        first = _index(settings, "channel", available, labels) if named else int(tacho == 0)
+        if first == tacho:
+            raise UserError(
+                f"--channel and --tacho are both channel {first + 1}: give the signal's as --channel"
+            )
+        if first + settings.iq >= available:
+            raise UserError(f"{has}, but --iq needs I on channel {first + 1} and Q on the next")
+        return cls(0, settings.iq, available) if settings.every_channel else cls(first, settings.iq, 0, tacho)
 
     @property
     def needed(self) -> int:
         """How many channels must be read to include these."""
-        return self.every or self.first + 1 + self.iq
+        return self.every or max(self.first + self.iq, self.tacho or 0) + 1
 
     @property
-    def columns(self) -> slice:
+    def columns(self) -> slice | list[int]:
         """Where these are among the channels. A reader that can should decode no others."""
-        return slice(self.first, self.needed)
+        return slice(self.first, self.needed) if self.tacho is None else [self.first, self.tacho]
 
     def pick(self, frames: NDArray[Any]) -> NDArray[Any]:
         """The samples in an array of `[frame, channel]`."""
@@ -168,9 +165,34 @@ class Channels:
 
     def join(self, columns: NDArray[Any]) -> NDArray[Any]:
         """The samples in an array that has only the `columns`."""
-        if self.every:
+        if self.every or self.tacho is not None:
             return columns
         return (columns.astype(float, order="C").view(complex) if self.iq else columns)[:, 0]
+
+
+def signal_of(samples: NDArray[Any]) -> NDArray[Any]:
+    """What a source writes for one stream, less the tachometer's column if it has one."""
+    return samples if samples.ndim == 1 else samples[:, 0]
+
+
+def _index(settings: Settings, name: str, available: int, labels: Sequence[str]) -> int:
+    """Of the channel that this setting gives by its number or its label."""
+    wanted: int | str = getattr(settings, name)
+    if isinstance(wanted, str):
+        folded = [label.casefold() for label in labels]
+        if not any(folded):
+            raise UserError(f"the channels of {settings.source} have no names: give --{name} a number")
+        if wanted.casefold() not in folded:
+            raise UserError(
+                f"{settings.source} has no column {wanted!r}: use {', '.join(labels)} or a number"
+            )
+        return folded.index(wanted.casefold())
+    if wanted > available:
+        raise UserError(
+            f"{settings.source} has {counted(available, 'channel')}, so there is no channel {wanted}: "
+            f"lower --{name}"
+        )
+    return wanted - 1
 
 
 def refuse_others(settings: Settings, *used: str) -> None:

@@ -41,7 +41,7 @@ def open_file(settings: Settings) -> Source:
         _check(path, settings)
         # Unlike a live source, a file is opened anew for each of its channels.
         source = _reader(
-            path, settings.model_copy(update={"channel": 1}) if settings.every_channel else settings
+            path, settings.model_copy(update={"channel": None}) if settings.every_channel else settings
         )
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror or error}") from None

@@ -29,7 +29,7 @@ class Microphone(Source):
     advice = "check that it is plugged in and that the audio server runs"
 
     def __init__(self, wanted: str, settings: Settings) -> None:
-        refuse_others(settings, "rate", "channels", "iq", "center", "channel")
+        refuse_others(settings, "rate", "channels", "iq", "center", "channel", "tacho")
         self._device = find_device(wanted.strip())
         channels = settings.channels or self._device.channels
         if channels > self._device.channels:

@@ -93,7 +93,7 @@ class PipedText:
         rows = [row for line in self._first if (row := self._row(line))]
         row = max(reversed(rows), key=lambda row: sum(len(row.values) == len(r.values) for r in rows))
         self.columns = len(row.values)
-        chosen = settings.channel or settings.iq
+        chosen = settings.channel or settings.iq or settings.tacho
         if not (chosen or settings.decimal) and all(map(_BARE_COMMA.fullmatch, self._first[-2:])):
             raise UserError(
                 f"lines such as {self._first[-1]!r} may hold one number or two: "

@@ -78,10 +78,11 @@ class Decoder:
             raise UserError(f"--format {name} is real but --iq is set: for I,Q pairs give --format c{name}")
         if channels > MOST_CHANNELS:
             raise UserError(f"--channels may be {MOST_CHANNELS:,} at most, not {channels:,}")
-        if isinstance(settings.channel, int) and settings.channel > 1 and not settings.channels:
+        highest = max(each if isinstance(each, int) else 1 for each in (settings.channel, settings.tacho))
+        if highest > 1 and not settings.channels:
             raise UserError(
                 f"{settings.source} has 1 channel unless --channels says how many are interleaved, "
-                f"so there is no channel {settings.channel}"
+                f"so there is no channel {highest}"
             )
         chosen = Channels.choose(settings.model_copy(update={"iq": False}), channels)
         self.layout = layout._replace(channels=channels, chosen=chosen)

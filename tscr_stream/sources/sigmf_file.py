@@ -80,7 +80,7 @@ class SigmfFile(FileSource):
         self._frame_size = self._layout.size * whole.channels
         paired = settings.iq and not self._layout.iq
         self._channels = Channels.choose(settings.model_copy(update={"iq": paired}), whole.channels)
-        self._unchosen = whole.channels > self._channels.needed and not settings.channel
+        self._unchosen = whole.channels > self._channels.needed and not (settings.channel or settings.tacho)
         rate = chosen_rate(path, settings, whole.rate)
         captures = sorted(metadata.captures, key=lambda capture: capture.start) or [
             _Capture.model_validate({})

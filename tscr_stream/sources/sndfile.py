@@ -63,7 +63,7 @@ class Sound:
         if self.length is None and path.stat().st_size <= _LARGEST_COUNTED:
             self.length = sum(map(len, self.frames()))
 
-    def frames(self, columns: slice = slice(None)) -> Iterator[NDArray[Any]]:
+    def frames(self, columns: slice | list[int] = slice(None)) -> Iterator[NDArray[Any]]:
         """Arrays of `[frame, channel]`."""
         count = 0
         with self._open() as file:

@@ -30,7 +30,7 @@ class StandardInput(Source):
 
     def __init__(self, settings: Settings, descriptor: int = 0) -> None:
         self._settings = settings = settings.model_copy(update={"source": "standard input"})
-        refuse_others(settings, "rate", "format", "channels", "iq", "center", "channel", "decimal")
+        refuse_others(settings, "rate", "format", "channels", "iq", "center", "channel", "tacho", "decimal")
         if settings.format not in (None, "text"):
             Decoder(settings)
         self._head = b""
@@ -136,7 +136,7 @@ class StandardInput(Source):
         self._channels = Channels.choose(settings, channels)
         if settings.rate and settings.rate != stated:
             _log.info("standard input states %d samples/s; using %.9g, as given", stated, settings.rate)
-        if channels > 1 and not (settings.channel or settings.iq):
+        if channels > 1 and not (settings.channel or settings.iq or settings.tacho):
             _log.info("standard input has %d channels: using the first (see --channel and --iq)", channels)
         self.info = replace(
             self.info,

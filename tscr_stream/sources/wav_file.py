@@ -61,7 +61,7 @@ class Wav:
         center = (stated.center or named.center) if self.iq else None
         self.tuning = Tuning(None, center, stated.epoch or self._refined(named.epoch))
 
-    def frames(self, columns: slice) -> Iterator[NDArray[Any] | Hole]:
+    def frames(self, columns: slice | list[int]) -> Iterator[NDArray[Any] | Hole]:
         """Arrays of `[frame, channel]`, with a hole where the receiver's stamps show a loss."""
         size = self.encoding.frame_size
         with self._path.open("rb") as file:
@@ -132,7 +132,7 @@ class Wav:
         exact += _WEEK * round((rough - exact) / _WEEK)
         return exact if abs(exact - rough) < _LONGEST_DROPOUT else rough
 
-    def _decode(self, data: bytes, columns: slice) -> NDArray[Any]:
+    def _decode(self, data: bytes, columns: slice | list[int]) -> NDArray[Any]:
         chosen = np.frombuffer(data, f"V{self.encoding.width}").reshape(-1, self.encoding.channels)[
             :, columns
         ]

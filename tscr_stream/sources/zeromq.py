@@ -28,7 +28,7 @@ class ZeroMQSource(Source):
 
     def __init__(self, socket_type: int, endpoint: str, settings: Settings) -> None:
         keyed = ["key"] * (socket_type != zmq.REQ)
-        refuse_others(settings, "rate", "format", "channels", "iq", "center", "channel", *keyed)
+        refuse_others(settings, "rate", "format", "channels", "iq", "center", "channel", "tacho", *keyed)
         self._socket_type, self._endpoint, self._settings = socket_type, peer(endpoint), settings
         self._link: Link | None = None
         self._key = [settings.key.encode(errors="surrogateescape")] if settings.key else None

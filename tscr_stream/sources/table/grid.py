@@ -73,7 +73,7 @@ class Grid:
         places, values = np.zeros(0), np.zeros(0)
         for times, more in blocks:
             places = np.concatenate([places, (times - self.origin) / self._step])
-            values = np.concatenate([values, more])
+            values = np.concatenate([values, more]) if len(values) else more
             if len(places) > 4 * _OVERLAP:
                 settled = min(max(slot, int(places[-_OVERLAP])), end)
                 yield from _interpolate(places, values, slot, settled)
@@ -85,6 +85,10 @@ def _interpolate(places: Times, values: NDArray[Any], start: int, end: int) -> I
     """The samples from `start` to `end`. Those that are nearest to a missing value are missing too."""
     from scipy.interpolate import CubicSpline
 
+    if values.ndim == 2:  # a signal and its tachometer, each with its own missing values
+        columns = (_interpolate(places, column, start, end) for column in values.T)
+        yield from map(np.column_stack, zip(*columns, strict=True))
+        return
     good = (np.abs(values) < 1e150) & (np.diff(places, prepend=-np.inf) > 0)
     spline = CubicSpline(places[good], values[good]) if good.sum() > 1 else None
     for low in range(start, end, BLOCK):

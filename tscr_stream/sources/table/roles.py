@@ -18,6 +18,7 @@ class Roles(NamedTuple):
     """`chosen` is one channel, or I and Q.
 
     Attributes:
+        tacho: The tachometer's channel, if any.
         time: The column that places the rows, if any.
         counts: Whether that column numbers the rows, and so has no unit.
         guessed: Whether only its values mark it out, and no name or flag.
@@ -25,6 +26,7 @@ class Roles(NamedTuple):
 
     channels: list[Column]
     chosen: list[Column]
+    tacho: Column | None
     time: Column | None
     counts: bool
     guessed: bool
@@ -42,7 +44,11 @@ def assign(columns: list[Column], settings: Settings, *, guess: bool = True) -> 
         others = [c for c in columns if c.length == column.length and c not in (column, *clocks, *counters)]
         if column in clocks or column in counters:
             continue
-        if not others or not _is_steady(column) or _is_named(column, settings.channel):
+        if (
+            not others
+            or not _is_steady(column)
+            or any(_is_named(column, name) for name in (settings.channel, settings.tacho))
+        ):
             break
         if _counts(column) and column is columns[0]:
             counters.append(column)
@@ -59,30 +65,39 @@ def assign(columns: list[Column], settings: Settings, *, guess: bool = True) -> 
         channels, clocks, counters = [column for column in columns if not column.dated][-1:], [], []
     if not channels:
         raise UserError(f"{settings.source} has times but no column of samples: check it, and --time-column")
-    chosen = _chosen(channels, settings)
+    chosen, tacho = _chosen(channels, settings)
     if given and given.length != chosen[0].length:
         raise UserError(f"{given} and {chosen[0]} differ in length: give another --time-column or --channel")
     steady = [counter for counter in counters if _rises(counter) and _steps(counter).min() >= 0]
     time = None if unwanted else given or _best(clocks, chosen[0]) or _best(steady, chosen[0])
-    return Roles(channels, chosen, time, time in counters, time in guesses)
+    return Roles(channels, chosen, tacho, time, time in counters, time in guesses)
 
 
 def listed(columns: list[Column]) -> str:
     return ", ".join(map(str, columns[:_MOST_LISTED])) + ", ..." * (len(columns) > _MOST_LISTED)
 
 
-def _chosen(channels: list[Column], settings: Settings) -> list[Column]:
-    number = settings.channel
-    if isinstance(number, str):
-        number = channels.index(_by_name(channels, number, settings.source, "--channel")) + 1
-    first = Channels.choose(settings.model_copy(update={"channel": number, "iq": False}), len(channels)).first
+def _chosen(channels: list[Column], settings: Settings) -> tuple[list[Column], Column | None]:
+    numbers = {
+        flag: channels.index(_by_name(channels, name, settings.source, f"--{flag}")) + 1
+        for flag in ("channel", "tacho")
+        if isinstance(name := getattr(settings, flag), str)
+    }
+    settings = settings.model_copy(update=numbers)
+    picked = Channels.choose(settings.model_copy(update={"iq": False}), len(channels))
+    first, tacho = picked.first, None if picked.tacho is None else channels[picked.tacho]
+    if tacho and (tacho.length != channels[first].length or np.iscomplexobj(tacho.head)):
+        raise UserError(
+            f"{tacho} cannot be the tachometer of {channels[first]}: "
+            "give --tacho a real channel of the same length"
+        )
     if not settings.iq or np.iscomplexobj(channels[first].head):
-        return [channels[first]]
-    Channels.choose(settings.model_copy(update={"channel": number}), len(channels))
+        return [channels[first]], tacho
+    Channels.choose(settings, len(channels))
     i, q = channels[first : first + 2]
     if i.length != q.length or np.iscomplexobj(q.head):
         raise UserError(f"{i} and {q} are not an I,Q pair: give --channel the I that has its Q next to it")
-    return [i, q]
+    return [i, q], tacho
 
 
 def _time_column(columns: list[Column], wanted: int | str, source: str) -> Column:

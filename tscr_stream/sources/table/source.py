@@ -8,7 +8,7 @@ import numpy as np
 
 from tscr_stream.errors import UserError
 from tscr_stream.settings import Settings
-from tscr_stream.sources.base import SourceInfo
+from tscr_stream.sources.base import SourceInfo, signal_of
 from tscr_stream.sources.stored import FileSource, Part, as_complex, chosen_center
 from tscr_stream.sources.table.grid import Grid, Rows
 from tscr_stream.sources.table.rate import measured_rate, stated_rate
@@ -48,7 +48,9 @@ class Table(FileSource):
             ) from None
         self._doubt = rate.doubt
         chosen = self._roles.chosen
-        self._unchosen = len(self._roles.channels) > len(chosen) and not settings.channel
+        self._unchosen = (
+            len(self._roles.channels) > len(chosen) + bool(settings.tacho) and not settings.channel
+        )
         self.info = SourceInfo(
             name=path.stem,
             rate=rate.value,
@@ -56,6 +58,7 @@ class Table(FileSource):
             channels=len(self._roles.channels),
             paired=len(chosen) == 2,
             labels=tuple(column.labels[0] if column.labels else "" for column in self._roles.channels),
+            tacho=self._roles.channels.index(self._roles.tacho) if self._roles.tacho else None,
             samples=self._grid.length if self._grid else self._rows,
             center=chosen_center(settings),
             epoch=rate.epoch,
@@ -114,15 +117,15 @@ class Table(FileSource):
         return None
 
     def _read(self) -> Iterator[Rows]:
-        time, chosen = self._roles.time, self._roles.chosen
-        for block in self._sheet.read([*chosen, time] if time else chosen):
+        time, chosen, tacho = self._roles.time, self._roles.chosen, self._roles.tacho
+        for block in self._sheet.read([column for column in (*chosen, tacho, time) if column]):
             values = as_complex(block[0], block[1]) if len(chosen) == 2 else block[0]
             times: Times = block[-1].astype(float) if time else np.zeros(len(values))
-            yield times, values
+            yield times, np.column_stack([values, block[len(chosen)]]) if tacho else values
 
     def _tallied(self) -> Iterator[Rows]:
         for times, values in self._read():
-            blank = np.isnan(values)
+            blank = np.isnan(signal_of(values))
             self._rows += len(values)
             self._blank += int(blank.sum())
             self._untimed += int(np.sum(~(np.abs(times) < _LATEST) & ~blank))
@@ -130,7 +133,7 @@ class Table(FileSource):
 
     def _timed(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
         for times, values in blocks:
-            kept = (np.abs(times) < _LATEST) & ~(np.isnan(values) & self._sparse)
+            kept = (np.abs(times) < _LATEST) & ~(np.isnan(signal_of(values)) & self._sparse)
             yield times[kept], values[kept]
 
     def _report(self, timing: Timing | None) -> None:
