@@ -1,0 +1,1 @@
+"""Families beside the usual tools: pitch against Praat, and order levels against demodulation."""
