@@ -46,7 +46,7 @@ class Tachometer:
     def __init__(self, pulses: float) -> None:
         self._pulses, self.found = pulses, False
         self._blocks: list[Doubles] = []
-        self._samples, self._first = np.zeros(0), 0
+        self._samples, self._first, self._searched = np.zeros(0), 0, 0
         self._polarity = self._height = 0.0
         self._edges, self._open_from = np.zeros(0), 0.0  # no edge is added before this position
         self._curves: list[CubicSpline] = []
@@ -59,7 +59,8 @@ class Tachometer:
         """The angle in turns, or NaN where it is unknown. New samples refine it, but keep its origin."""
         if self._blocks:
             self._samples, self._blocks = np.concatenate([self._samples, *self._blocks]), []
-            found = self._search(self._first, self._first + len(self._samples), None)
+            stop = self._first + len(self._samples)
+            found, self._searched = self._search(self._first, stop, None), stop
             if any(map(len, found)):
                 self._edges = np.concatenate([self._edges, *found])
                 self._fit()
@@ -83,7 +84,7 @@ class Tachometer:
 
     def _search(self, start: int, stop: int, outer: _Train | None) -> list[Doubles]:
         """The new edges in a stretch. It is halved until it is short enough for one pair of levels."""
-        if stop <= self._open_from:
+        if stop <= (self._open_from if outer else max(self._open_from, self._searched)):
             return []
         margin = (stop - start) // 4
         first = max(start - margin, self._first)
