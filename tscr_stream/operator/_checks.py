@@ -1,4 +1,4 @@
-"""Argument checks shared by the operator's public functions."""
+"""Argument checks shared by the public functions."""
 
 from typing import Any
 
@@ -32,6 +32,18 @@ def positive(name: str, value: ArrayLike) -> float:
     if (checked := number(name, value)) <= 0:
         raise ValueError(f"{name} must be a positive number, not {checked:g}")
     return checked
+
+
+def one_channel(name: str, value: ArrayLike) -> NDArray[Any]:
+    """A flat sequence of numbers, or one column of them, as a one-dimensional array."""
+    given = array(name, value)
+    if given.ndim == 2 and given.shape[1] == 1:
+        given = given[:, 0]
+    if given.ndim != 1:
+        raise ValueError(f"{name} must be one channel, not an array of shape {given.shape}")
+    if given.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must be numbers, not {given.dtype}")
+    return given
 
 
 def array(name: str, value: ArrayLike) -> NDArray[Any]:

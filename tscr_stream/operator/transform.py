@@ -109,13 +109,7 @@ def _require_small_grid(**axes: ArrayLike) -> None:
 
 
 def _checked_signal(signal: ArrayLike) -> NDArray[Any]:
-    given = _checks.array("signal", signal)
-    if given.ndim == 2 and given.shape[1] == 1:
-        given = given[:, 0]
-    if given.ndim != 1:
-        raise ValueError(f"signal must be one channel, not an array of shape {given.shape}")
-    if given.dtype.kind not in "iufc":
-        raise TypeError(f"signal must be numbers, not {given.dtype}")
+    given = _checks.one_channel("signal", signal)
     single, double = (np.complex64, np.complex128) if given.dtype.kind == "c" else (np.float32, np.float64)
     samples: NDArray[Any] = np.asarray(given, single if given.dtype.type is single else double)
     _checks.require_finite("signal", samples)

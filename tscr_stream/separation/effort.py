@@ -10,3 +10,8 @@ class Effort(NamedTuple):
 
     search_every: int = 1  # passes; past 1, the search also makes one round only, and no repairs
     modes: int = MOST_MODES  # the strongest this many are followed
+
+    @property
+    def drops_modes(self) -> bool:
+        """Whether `modes` is a limit at all."""
+        return self.modes < MOST_MODES

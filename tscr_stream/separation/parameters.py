@@ -13,6 +13,7 @@ LADDER = 2.8  # between one window's width and the next: a low voice is clear ov
 SEARCH_HOP = 3.0  # widths between frames: a mode lasts longer
 FLOOR_MEMORY = 12.0  # frames in the noise floor's mean
 BURST_FLOOR = 0.4  # log of the power by which a frame must exceed that mean to have a floor of its own
+CLIFF = 1.0  # log of the power by which the floor may lie under that of the next 16 bins
 FLOOR_BIAS = 0.05  # log of the share by which modes not yet found raise the floor
 SEED_MARGIN = 6.0  # nats over the log of the cells, at most: a large search cannot afford false seeds
 NARROW_MARGIN = 4.0  # nats more in the shorter windows, which are not there to find faint modes
@@ -22,6 +23,7 @@ LOUD_BLOCK = 4.5  # times the floor: and so is one with such a block, over which
 
 # Births
 CLEAN = 1.8  # a seed's energy over its misfit, at least: a click or a burst of noise has less
+NARROW_CLEAN = 7.0  # the same in the shorter windows, times the share of its amplitude that lasts
 SEED_SNR = 100.0  # energy over noise and misfit, past which a seed is no better for being clearer
 SEED_WIDTH = 0.2  # power of the width in a seed's rank: low, or a warble would start as its sidebands
 COMPANION = 0.1  # of the best seed's rank: others of its frame down to this are followed with it
@@ -54,8 +56,8 @@ MOST_STANDING = 40.0  # widths that count towards that
 
 # Beam search
 FAINT = 12.0  # nats per width, below which the follower's single hypothesis slips now and then
-BEAM_BUDGET = 9000.0  # over the cells in a latency, gives the traces in a round: false seeds grow with cells
-MOST_TRACES = 9.0  # in a round: three for each of three tracks
+BEAM_BUDGET = 3000.0  # over the cells in a latency, gives the tracks traced in a round
+MOST_TRACES = 3.0  # tracks in a round
 BEAM_DISCOUNT = 0.83  # of a peak, which was chosen for its height, and of noise, which holds unfound modes
 BEAM_STEP = 1.3  # variance of the step in the third derivative at a knot, in radians and knots
 
@@ -67,6 +69,7 @@ BURST = 4.0  # times the usual noise, from which samples are weighed down
 LEAST_LEAKAGE = 0.003  # of a mode's power: what even a smooth one leaves beside its ridge
 LEAKAGE_PER_BEND = 0.33  # more, for the mean square of its amplitude's relative bend in a width
 MOST_LEAKAGE = 0.25  # anything stronger beside a ridge is another mode
+CROSSING_DOUBT = 0.15  # of the leakage of a neighbour that overlaps, as noise in choosing a smoothing time
 STEPS = 3  # of the smoother in a trial, and at the end of a run: it has about converged by then
 
 # Cost
@@ -112,3 +115,74 @@ SLIPPING = 10.0  # the SNR below which errors of phase take more from the amplit
 COASTING_SNR = 4.0  # below this a ridge is a prediction
 FADED = 0.15  # of a mode's amplitude: and below this, it is set by the louder parts on each side
 AMBIGUOUS = 0.8  # the correlation from which a neighbour cannot be told from it
+
+# Joining a family. Phases are in radians, and rates of turning in radians per width.
+REFERENCE = 10.0  # nats that a track needs, for its orders to be looked for
+REVISIT = 0.3  # of a reference's age, until the residual is searched for its orders again
+JOIN_HISTORY = 1.0  # of the delivered signal that is held, over which a ratio must hold too
+HELD = 0.75  # the share of that time for which it must
+MOST_SCATTER = 1.0  # of a track's phase about a multiple of the reference's
+SCATTER = 2.0  # times that scatter, by which it may turn in all
+LEEWAY = 0.2  # and it may always turn by this: a steadier ratio proves no more, as round numbers are common
+MOVING_LEEWAY = 2.0  # times that more if the ridge moves, as it passes resonances
+KINSHIP = 2.0  # nats, at most, for a line that moves as the reference does
+ORDER_PEAK = 4.5  # nats from which a peak of the order spectrum is a line
+ORDER_SPREAD = 0.4  # bins each side of it that are summed, at most, for each width of the span
+LOCK = 4.5  # nats by which a fundamental must beat chance
+DIVISOR = 1.5  # times the log of the reference's order, more
+DIVISOR_WIDTH = 2.5  # times the reference's width, in which the orders must be resolved
+MEMBER_ODDS = 1.5  # from which a line is taken for an order
+JOIN_STEPS = 2  # of the smoother after a join: the first only finds the new orders' noise
+ORDER_BIRTH = 4.0  # nats for an order to become a mode: it was looked for in one place
+ORDER_UPKEEP = 0.1  # nats per width that its ends must earn
+ORDER_PATIENCE = 3.0  # times as much silence as ends a lone track
+
+# A family's phase
+PILOTS = 8.0  # orders that are followed
+FAINT_PILOT = 8.0  # nats per width that all but two of them must have
+PILOT_ORDER = 1.0  # power of the order in a pilot's merit
+PILOTS_APART = 1.2  # from which two disagree
+IN_STEP = 0.8  # the rate of turning at which a member's vote is halved
+ORDER_WANDER = 0.03  # variance by which even a loud order strays from the fundamental in a width
+SWELL = 0.3  # more, for the square of its amplitude's relative change: a resonance or a beat causes both
+MISS_DOUBT = 1.0  # and for the square of how far it is out of step, in the smoothing
+CROSSED = 0.9  # the share of its vote that an order loses in a crossing
+FAMILY_WIDTH = 0.8  # of its pilots' widths: a locked gain takes up what a free phase would
+FEWEST_CYCLES = 1.0  # of the fundamental in a width, or neighbouring orders would take from each other
+ARRIVAL = 1.0  # smoothing times of samples: the weight of what has been forgotten, on an order's first nodes
+DISCORD = 0.35  # the share of the vote that may be out of step
+MOST_DISCORD = 0.6  # and the sum of the excess, over nodes, at which the family is cut
+DISCORD_KEPT = 0.5  # widths of that stretch that each side keeps
+SILENT = 3.0  # nats per width: a family with no order over this is silent
+SILENT_DISCORD = 0.38  # the discord that silence counts as: a few widths of it are bridged
+SHAFT_WIDTH = 0.4  # of the widest window, for a tachometer's orders
+
+# A family's octave and identity
+WHOLE_ORDERS = 0.87  # the share of its weight that must be in whole orders
+LEVEL_POWER = 0.3  # power of the amplitude in that weight, which is otherwise the evidence
+OCTAVE_TENURE = 0.05  # of that share, which the present octave is given
+HEARD = 30.0  # the SNR at which an order counts as half heard
+TURNOVER = 0.4  # the share of the orders heard that changes at a new note
+TIMBRE = 1.5  # nats for each factor of e in the square of an order's change of level, over its spread
+TIMBRE_SPREAD = 0.15  # the least spread of log amplitude
+SWAP_RELIEF = 1.0  # nats of strain that a swap of families must save
+LINK_RELIEF = 0.4  # and a link
+PAUSE = 5.0  # latencies for which a family is remembered
+RESUMED = 1.0  # by which it may come back off its course
+RESUMED_BEND = 0.15  # and more, for the distance that its chirp has taken it
+RESUMED_LEVEL = 1.2  # log of the amplitude by which it may have changed
+
+# Keying
+KEYED_ORDER = 12.0  # from which a family's strongest line may be a carrier among its sidebands
+KEYED_SCATTER = 0.5  # of a ridge about a line, past which it is no carrier
+KEYED_CYCLES = 1.5  # of a real carrier in the shortest keying: harmonics in phase are shorter pulses
+KEYED_EVIDENCE = 5.0  # nats by which the gain must change more along the carrier than across it
+KEYED_DETAIL = 0.005  # of the carrier's power: the least of such change in an octave that is worth resolving
+KEYED_DEPTH = 0.3  # and the least in all, which a duty of three quarters has
+KEYED_OFF = 0.05  # of the peak amplitude, which may be left while it is off
+KEYED_FINER = 3.0  # times finer than the carrier's window, at least
+KEYED_WIDTH = 0.8  # of the finest octave's time: the gain's width
+KEYED_MISFIT = 0.3  # the weight of the keying as noise to the follower
+KEYED_SMOOTHING = 1.5  # of the carrier's widths: the smoothing time of its ridge
+KEYED_PAUSE = 7.0  # of those widths in silence, after which it ends
+KEYED_SKIRT = 0.2  # of its amplitude: a seed under this, falling as a step's spectrum does, is its own

@@ -18,6 +18,8 @@ RIDGE_HISTORY = 2.0  # latencies of delivered ridge by which a meeting is judged
 FEWEST_WORKING_SAMPLES = 256  # per latency
 OVERSAMPLING = 1.6  # of a decimated band, which keeps the tuner's filter short
 FILTER_REACH = 9  # working samples each side of the tuner's centre tap
+MOST_ORDERS = 400  # in a family, and in all that is delivered at once
+MOST_ORDER_SAMPLES = 2**27  # in the orders that are delivered for one latency: 2 GB
 DYNAMIC_RANGE = 1e-7  # the least noise, as a share of the peak power
 TURN = 2**32  # the mixer's frequency is a whole number of these parts of a cycle per input sample
 
@@ -28,6 +30,7 @@ class Plan(NamedTuple):
     rate: float  # of the input, Hz
     decimation: int
     mixer: int  # the frequency moved to zero, in 1/TURN cycles per input sample
+    iq: bool  # whether the input is complex
     real: bool  # whether working samples are real
     low: float  # the band, as omega
     high: float
@@ -40,9 +43,12 @@ class Plan(NamedTuple):
     lag: int  # from the newest sample back to the last one delivered by a pass
     history: int
     threshold: float  # the log of the number of search cells in one latency
-    traces: float  # beam searches that one pass can afford
+    traces: float  # faint tracks that a round of the search can afford to trace
     caution: float  # multiplies every detection threshold
     max_modes: int
+    max_orders: int  # more modes that may be orders of families, or 0 if those count in `max_modes`
+    lowest_hint: float  # the range of the fundamental, as omega about 0 Hz
+    highest_hint: float
 
 
 def make_plan(request: Request) -> Plan:
@@ -55,11 +61,14 @@ def make_plan(request: Request) -> Plan:
     widest = latency / WIDTHS_PER_LATENCY
     delay = FILTER_REACH + 1 if decimation > 1 else 0
     cells = 9 * latency * (high - low) / (2 * math.pi)
+    affordable = int(MOST_ORDER_SAMPLES / (request.latency * request.rate))
+    hint = [2 * math.pi * hertz / rate for hertz in request.fundamental or (0.0, math.inf)]
     step = int(latency / STEPS_PER_LATENCY)
     return Plan(
         rate=request.rate,
         decimation=decimation,
         mixer=mixer,
+        iq=request.iq,
         real=real,
         low=low,
         high=high,
@@ -75,6 +84,9 @@ def make_plan(request: Request) -> Plan:
         traces=min(P.BEAM_BUDGET / cells, P.MOST_TRACES),
         caution=10 ** (-request.sensitivity / 10),
         max_modes=request.max_modes or DEFAULT_MODES,
+        max_orders=0 if request.max_modes else min(max(affordable, DEFAULT_MODES), MOST_ORDERS),
+        lowest_hint=hint[0],
+        highest_hint=hint[1],
     )
 
 

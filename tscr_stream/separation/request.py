@@ -61,7 +61,7 @@ def make_request(
     """Check the settings, raising `ValueError` with the cause and the cure."""
     rate = _checked_rate(rate)
     band = _checked_band(band, rate, iq)
-    shortest = max(FEWEST_LATENCY_SAMPLES / rate, FEWEST_BAND_CYCLES / (band[1] - band[0]))
+    shortest = shortest_latency(band, rate)
     latency = max(_live_latency(band, rate), shortest) if latency is None else _positive("latency", latency)
     if latency < shortest:
         raise ValueError(
@@ -93,6 +93,11 @@ def make_request(
         fundamental=None if fundamental is None else _checked_fundamental(fundamental),
         pulses=None if pulses is None else _checked_pulses(pulses, iq, method),
     )
+
+
+def shortest_latency(band: tuple[float, float], rate: float) -> float:
+    """The fewest seconds in which a window can resolve the band."""
+    return max(FEWEST_LATENCY_SAMPLES / rate, FEWEST_BAND_CYCLES / (band[1] - band[0]))
 
 
 def longest_default(request: Request) -> float:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tscr_stream.errors import OutOfMemoryError
 from tscr_stream.mode import Mode, join
+from tscr_stream.operator._checks import one_channel
 from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.engine import Engine, Samples
 from tscr_stream.separation.request import (
@@ -217,7 +218,7 @@ class Separator:
 
     def _checked(self, block: ArrayLike) -> Samples:
         """The samples, with NaN for those that are missing."""
-        given = _one_channel(block)
+        given = one_channel("samples", block)
         if given.dtype.kind == "c" and not self.iq:
             raise TypeError("the samples are complex: make the Separator with iq=True")
         samples: NDArray[Any] = np.ascontiguousarray(given, np.complex128 if self.iq else np.float64)
@@ -273,7 +274,7 @@ def separate(
         fundamental=fundamental,
         pulses=1 if pulses is None and tacho is not None else pulses,
     )
-    length = len(_one_channel(signal))
+    length = len(one_channel("samples", signal))
     request = for_record(request, length) if latency is None else request
     check_memory(request, length)
     separator = separator_for(request, residual=False, missing=missing)
@@ -285,7 +286,7 @@ def residual(signal: ArrayLike, modes: Iterable[Mode]) -> Samples:
 
     It has the signal's shape, and is NaN where the signal is masked, NaN or infinite.
     """
-    samples = _one_channel(signal)
+    samples = one_channel("samples", signal)
     samples = np.asarray(samples, np.complex128 if np.iscomplexobj(samples) else np.float64)
     rest = _with_holes(samples, _masked(signal) | ~np.isfinite(samples))
     _subtract(rest, 0, modes)
@@ -318,17 +319,6 @@ def warm_up(method: Method = "track") -> None:
     # Numba leaves so many objects that a full collection would stall a live stream, and the exit.
     if not gc.get_freeze_count():
         gc.freeze()
-
-
-def _one_channel(signal: ArrayLike) -> NDArray[Any]:
-    given = np.asarray(signal)
-    if given.ndim == 2 and given.shape[1] == 1:
-        given = given[:, 0]
-    if given.ndim != 1:
-        raise ValueError(f"samples must be one channel, not an array of shape {given.shape}")
-    if given.dtype.kind not in "iufc":
-        raise TypeError(f"samples must be numbers, not {given.dtype}")
-    return given
 
 
 def _masked(signal: ArrayLike) -> NDArray[np.bool_]:

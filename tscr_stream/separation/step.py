@@ -14,10 +14,17 @@ from tscr_stream.separation.associate.retrack import regroup, retrace_faint, spl
 from tscr_stream.separation.associate.trial import settle
 from tscr_stream.separation.detect.search import Search
 from tscr_stream.separation.effort import Effort
+from tscr_stream.separation.family.carrier import carry_keyed
+from tscr_stream.separation.family.exchange import exchange_families
+from tscr_stream.separation.family.identity import Identities
+from tscr_stream.separation.family.join import join_families
+from tscr_stream.separation.family.lock import realign
+from tscr_stream.separation.family.pilots import check_pilots, choose_pilots
+from tscr_stream.separation.family.shaft import Shaft, TurnsAt
 from tscr_stream.separation.follow.birth import rate_seeds, start_from
 from tscr_stream.separation.frontend.samples import Samples
 from tscr_stream.separation.numerics.arrays import Indices, Records, Span
-from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.plan import MOST_ORDERS, Plan
 from tscr_stream.separation.render.emitter import Emitter
 from tscr_stream.separation.smooth.edges import sharpen
 from tscr_stream.separation.workspace import Workspace
@@ -26,9 +33,13 @@ from tscr_stream.separation.workspace import Workspace
 class Stages:
     """The stages of one run, and the passes that are made through them."""
 
-    def __init__(self, plan: Plan, samples: Samples, emitter: Emitter, ids: Iterator[int]) -> None:
+    def __init__(
+        self, plan: Plan, samples: Samples, emitter: Emitter, ids: Iterator[int], shaft: TurnsAt | None = None
+    ) -> None:
         self._plan, self._samples, self._emitter, self._ids = plan, samples, emitter, ids
         self.space, self._search = Workspace(plan), Search(plan)
+        self._shaft = Shaft(shaft) if shaft else None
+        self._identities = Identities(ids)
         self.capped_until = 0
         self._settled = False
         self._unsearched = 0  # passes
@@ -43,9 +54,8 @@ class Stages:
         if frontier < 8:
             return []
         if self._settled and not final:
-            self._settled = (
-                False  # the tracks are sound well past this delivery, and the next pass catches up
-            )
+            # The tracks are sound well past this delivery, and the next pass catches up.
+            self._settled = False
         else:
             self._follow(frontier, final)
             self._smooth()
@@ -53,10 +63,15 @@ class Stages:
                 self._find_new_tracks(frontier, final, effort)
             self._renew_allowance(final)
             reconnect(space, due=until + plan.step / 2)
+            exchange_families(space, due=until + plan.step / 2)
             for _ in range(P.STEPS if final else 0):
                 end_the_silent(space.tracks, space.used())
+                for members in space.families():
+                    space.restore(members)
+                    space.subtract(realign(space, members))
                 self._smooth()
-            follow_the_strongest(space.tracks, space.used(), self._most_tracks(effort), space.delivered)
+            counted = space.used() if effort.drops_modes else space.lone()
+            follow_the_strongest(space.tracks, counted, self._most_tracks(effort), space.delivered)
             self._settled = all_settled(plan, space.tracks, space.used(), float(until), float(frontier))
         return self._deliver(until, final, effort) if until > space.delivered else []
 
@@ -64,10 +79,21 @@ class Stages:
         """Carry the live tracks on to the frontier, and take every track out of the signal."""
         plan, space = self._plan, self.space
         signal, space.quietest = self._samples.signal()
-        slots = space.used()
-        space.follow(slots[space.rows["live"][slots]], float(frontier), 1.0, signal)
-        forget(plan, space.tracks, slots, float(signal.first), space.delivered)
-        space.residual = Span(signal.first, *(part[: frontier - signal.first] for part in signal[1:]))
+        space.signal = signal
+        space.residual = Span(signal.first, *(part[: frontier - signal.first].copy() for part in signal[1:]))
+        for members in (families := space.families()):
+            choose_pilots(plan, space.tracks, members)
+        rows = space.rows
+        followed = np.flatnonzero(rows["live"] & (rows["pilot"] | (rows["lock"] == 0)))
+        space.follow(followed, float(frontier), 1.0, signal)
+        for members in families:
+            check_pilots(plan, space.tracks, space.kept(members), space.delivered)
+        carry_keyed(space)
+        forget(plan, space.tracks, space.used(), float(signal.first), space.delivered)
+        for members in space.families():
+            realign(space, members)
+        if self._shaft:
+            self._shaft.carry_on(space, self._emitter.rewound)
         space.subtract(space.used())
 
     def _smooth(self) -> None:
@@ -79,7 +105,7 @@ class Stages:
         """Search the residual in rounds, as taking out strong modes bares weak ones."""
         space, search, hurried = self.space, self._search, effort.search_every > 1
         search.advance(int(space.delivered), frontier, final)
-        self._unsearched = 0
+        self._unsearched, space.most_orders = 0, effort.modes if effort.drops_modes else MOST_ORDERS
         self._renew_allowance(final)
         for _ in range(1 if hurried else P.ROUNDS * (2 if final else 1)):
             seeds = rate_seeds(space, search.seeds(space.residual, space.quietest))
@@ -96,7 +122,8 @@ class Stages:
                 regroup(space, newborn)
                 reconnect(space, due=-math.inf)
                 sharpen(space.plan, space.tracks, space.used(), space.residual, space.delivered)
-            if space.plan.traces >= 3 and not hurried:
+            join_families(space, newborn, final)
+            if space.plan.traces >= 1 and not hurried:
                 retrace_faint(space)
             if spent or not len(newborn) or space.allowance <= 0:
                 break
@@ -104,7 +131,7 @@ class Stages:
     def _start_tracks(self, seeds: Records, most: int) -> Indices:
         """Start tracks from the best seeds on, and take them out of the residual."""
         space, first, born = self.space, 0, []
-        space.traces = space.plan.traces / 3
+        space.traces = space.plan.traces
         while first < len(seeds) and space.allowance > 0:
             first, slots = start_from(space, seeds, first, most)
             space.subtract(slots)
@@ -118,12 +145,14 @@ class Stages:
 
     def _most_tracks(self, effort: Effort) -> int:
         """More tracks are followed than are delivered, so that those left out disturb nothing."""
-        return min(2 * self._plan.max_modes + 8, effort.modes if effort.modes < Effort().modes else 2**30)
+        most = 2 * self._plan.max_modes + 8
+        return min(most, effort.modes) if effort.drops_modes else most
 
     def _deliver(self, until: int, final: bool, effort: Effort) -> list[Mode]:
         plan, space, emitter = self._plan, self.space, self._emitter
         limit = min(until * plan.decimation, self._samples.tuner.received - emitter.rewound)
-        stretches, capped = admit(space, limit, final, plan.max_modes, self._ids)
+        stretches, capped = admit(space, limit, final, self._ids)
+        self._identities.name(space, stretches)
         if capped > 0:
             self.capped_until = emitter.origin + capped
         scale, space.delivered = safe_scale(space, stretches, until), float(until)
@@ -132,5 +161,5 @@ class Stages:
     def rewind(self, by: int) -> None:
         """Move time 0 on by whole steps. The tuner counts in integers, and goes on as it was."""
         self._samples.now -= by
-        for stage in (self.space, self._search, self._emitter):
+        for stage in (self.space, self._search, self._identities, self._emitter):
             stage.rewind(by)

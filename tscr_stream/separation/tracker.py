@@ -15,13 +15,7 @@ from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.frontend.samples import Samples
 from tscr_stream.separation.plan import WIDTHS_PER_LATENCY, inputs_before_a_pass, make_plan
 from tscr_stream.separation.render.emitter import Emitter
-from tscr_stream.separation.request import (
-    FEWEST_BAND_CYCLES,
-    FEWEST_LATENCY_SAMPLES,
-    Request,
-    longest_default,
-    make_request,
-)
+from tscr_stream.separation.request import Request, longest_default, make_request, shortest_latency
 from tscr_stream.separation.step import Stages
 
 # Times are doubles. By 2^40 samples their rounding would bend every chirp rate, so they are kept below this.
@@ -99,13 +93,8 @@ class Tracker:
         if self._stages is None:
             # Windows over a fifth of the run would see little but its ends.
             request, length = self._request, sum(map(len, self._early))
-            least = max(
-                FEWEST_LATENCY_SAMPLES / request.rate,
-                FEWEST_BAND_CYCLES / (request.band[1] - request.band[0]),
-            )
-            self._plan = make_plan(
-                replace(request, latency=min(request.latency, max(2 * length / request.rate, least)))
-            )
+            enough = max(2 * length / request.rate, shortest_latency(request.band, request.rate))
+            self._plan = make_plan(replace(request, latency=min(request.latency, enough)))
         stages = self._stages or self._begin()
         return stages.step(self._samples.tuner.remaining, True, self._effort)
 

@@ -1,5 +1,6 @@
 """The tracks and the residual that one pass works on, and the budget that it works to."""
 
+import itertools
 import math
 
 import numpy as np
@@ -18,7 +19,7 @@ from tscr_stream.separation.model.tracks import (
     used_slots,
 )
 from tscr_stream.separation.numerics.arrays import Indices, Records, Span
-from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.plan import MOST_ORDERS, Plan
 from tscr_stream.separation.smooth.refine import refine
 
 _CALL = 15  # nodes that take as long as a call to a kernel does
@@ -41,11 +42,12 @@ class Workspace:
         self.plan = plan
         self.tracks = make_tracks(16, 16 * _SPARE_NODES)
         self.fit = make_fit(math.ceil(2 * REACH * plan.widest) + 2)
-        self.residual = Span(0, *np.empty((3, 0), np.float32))
+        self.signal = self.residual = Span(0, *np.empty((3, 0), np.float32))
         self.delivered = 0.0
         self.allowance = math.inf
         self.traces = 0.0
         self.quietest = 1.0
+        self.locks, self.visit, self.most_orders = itertools.count(1), 1, MOST_ORDERS
 
     @property
     def rows(self) -> Records:
@@ -59,6 +61,30 @@ class Workspace:
     def used(self) -> Indices:
         """The slots that hold a track."""
         return used_slots(self.tracks)
+
+    def joinable(self) -> Indices:
+        """Those whose tracks may still change family: not a keyed carrier, nor a tachometer's order."""
+        slots = self.used()
+        return slots.compress((self.rows["keying"].take(slots) == 0) & ~self.rows["measured"].take(slots))
+
+    def lone(self) -> Indices:
+        """Those whose tracks are in no family."""
+        slots = self.used()
+        return slots.compress(self.rows["lock"].take(slots) == 0)
+
+    def members(self, lock: int) -> Indices:
+        """The slots of one family."""
+        return np.flatnonzero(self.rows["lock"] == lock)
+
+    def family_of(self, slot: int) -> Indices:
+        """The slots of a track's family, which may be the track alone."""
+        return self.members(lock) if (lock := self.rows["lock"][slot]) else np.array([slot])
+
+    def families(self) -> list[Indices]:
+        """The slots of each family whose orders give its phase, and that is not over."""
+        rows = self.rows
+        locks = rows["lock"][(rows["lock"] > 0) & (rows["keying"] == 0) & (rows["aligned"] > self.delivered)]
+        return [self.members(lock) for lock in sorted(set(locks.tolist()))]
 
     def kept(self, slots: Indices) -> Indices:
         """Those of some slots that still hold a track."""
@@ -74,8 +100,8 @@ class Workspace:
         self.delivered -= by
         self.residual = self.residual._replace(first=self.residual.first - by)
         for slot in self.used():
-            self.rows["time"][slot] -= by
-            self.rows["heard"][slot] -= by
+            for name in ("time", "heard", "aligned", "born", "due"):
+                self.rows[name][slot] -= by
             self.nodes(slot)["time"] -= by
 
     def reserve(self, slot: int, nodes: int) -> int:
@@ -107,6 +133,10 @@ class Workspace:
     def release(self, slots: Indices) -> None:
         """Free the slots of tracks that are not taken out of the residual."""
         release_all(self.tracks, slots)
+
+    def end(self, slot: int) -> None:
+        """End a track that is not taken out of the residual, as soon as can be."""
+        splice.end(self.tracks, slot, self.delivered)
 
     def subtract(self, slots: Indices, start: float = -math.inf, stop: float = math.inf) -> None:
         """Take tracks out of the residual."""

@@ -14,7 +14,7 @@ from tscr_stream.separation.associate.extent import is_sure, length_at
 from tscr_stream.separation.model.curves import add_track, bounds, locate
 from tscr_stream.separation.model.splice import SHORTEST, cut
 from tscr_stream.separation.model.tracks import UNNAMED, Tracks, nodes_of
-from tscr_stream.separation.numerics.arrays import IndexRows, Indices, Records, Span
+from tscr_stream.separation.numerics.arrays import IndexRows, Indices, Record, Records, Span
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.workspace import Workspace
 
@@ -35,12 +35,15 @@ class Stretch(NamedTuple):
     last: bool
 
 
-def admit(
-    space: Workspace, limit: int, final: bool, most: int, ids: Iterator[int]
-) -> tuple[list[Stretch], int]:
-    """The stretches up to the input sample `limit`, and the sample after the last that `most` left out."""
+def admit(space: Workspace, limit: int, final: bool, ids: Iterator[int]) -> tuple[list[Stretch], int]:
+    """The stretches up to the input sample `limit`, and the sample after the last that a cap left out."""
     plan, rows, stretches = space.plan, space.rows, []
-    runs, capped = _runs(plan, space.tracks, space.used(), space.delivered, limit / plan.decimation, most)
+    slots, until = space.used(), limit / plan.decimation
+    apart = (rows["lock"][slots] != 0) & (plan.max_orders > 0)
+    runs, capped = _runs(plan, space.tracks, slots[~apart], space.delivered, until, plan.max_modes)
+    if apart.any():
+        more, also = _runs(plan, space.tracks, slots[apart], space.delivered, until, plan.max_orders)
+        runs, capped = runs + more, max(capped, also)
     seam = int(space.delivered) * plan.decimation
     for slot, begin, end in runs:
         id, start, ending = (
@@ -96,7 +99,7 @@ def _runs(
                 continue
             if inside and seam < begin < until and not _is_trend(plan, nodes):
                 capped = max(capped, end)
-            if named or (begin > seam and i > first and _is_mode(plan, nodes, first, i)):
+            if named or (begin > seam and i > first and _is_mode(plan, tracks.rows[slot], nodes, first, i)):
                 runs.append((slot, seam if named else max(nodes[first].time, seam), max(begin, seam + 1e-3)))
             first, named = i + 1, False
     return runs, capped
@@ -119,16 +122,16 @@ def _is_trend(plan: Plan, nodes: Records) -> bool:
 
 
 @lean
-def _is_mode(plan: Plan, nodes: Records, first: int, last: int) -> bool:
+def _is_mode(plan: Plan, track: Record, nodes: Records, first: int, last: int) -> bool:
     """Whether a run of a sure track's nodes would make a mode."""
     evidence, widths = 0.0, 0.0
     for i in range(first, last + 1):
         evidence += nodes[i].evidence - P.FREEDOM * nodes[i].freedom
         widths += length_at(nodes, i) / nodes[i].width
-    whole = first == 0 and last == len(nodes) - 1
-    return (whole or (evidence > price_of_a_track(plan) and 2 * widths > P.FEWEST_WIDTHS)) and not _is_trend(
-        plan, nodes
-    )
+    whole = track.measured or (first == 0 and last == len(nodes) - 1)
+    return (
+        whole or (evidence > price_of_a_track(plan, track) and 2 * widths > P.FEWEST_WIDTHS)
+    ) and not _is_trend(plan, nodes)
 
 
 def safe_scale(space: Workspace, stretches: list[Stretch], until: int) -> float:
@@ -180,5 +183,5 @@ def follow_the_strongest(tracks: Tracks, slots: Indices, most: int, delivered: f
         for level in levels:
             stronger += level > levels[k]
         if track.live and stronger >= most:
-            track.live, track.heard = False, delivered
+            track.live, track.heard, track.lock = False, delivered, 0
             cut(tracks, slot, -math.inf, -math.inf if track.id == UNNAMED else delivered + SHORTEST)

@@ -18,16 +18,16 @@ from tscr_stream.separation.plan import Plan
 
 
 @lean
-def price_of_a_track(plan: Plan) -> float:
+def price_of_a_track(plan: Plan, track: Record) -> float:
     """The evidence that a new mode needs. Noise offers more of it the more cells are searched."""
-    return float((plan.threshold + P.BIRTH) * plan.caution)
+    return float((P.ORDER_BIRTH if track.lock else plan.threshold + P.BIRTH) * plan.caution)
 
 
 @lean
-def margin(plan: Plan, node: Record, length: float, named: bool) -> float:
+def margin(plan: Plan, track: Record, node: Record, length: float) -> float:
     """By how much the cost would rise without one node, which stands for this length of time."""
-    upkeep = (2 if named else 1) * P.UPKEEP * plan.caution * length / node.width
-    return float(node.evidence - P.FREEDOM * node.freedom - upkeep)
+    upkeep = P.ORDER_UPKEEP if track.lock else P.UPKEEP * (1 if track.id == UNNAMED else 2)
+    return float(node.evidence - P.FREEDOM * node.freedom - upkeep * plan.caution * length / node.width)
 
 
 @entry

@@ -35,15 +35,23 @@ def keep_what_pays(
         for i in range(oldest, len(nodes)):
             if total < 0 and not named:
                 total, begun = 0.0, i
-            total += margin(plan, nodes[i], length_at(nodes, i), named)
+            total += margin(plan, track, nodes[i], length_at(nodes, i))
             if total > best or (named and nodes[i].time <= delivered):
                 best, first, last = total, begun, i
         # Once a silence starts to be delivered, the mode's true end can no longer be marked.
         due = named and nodes[last].time < delivered + plan.step
-        if best - total > (P.GRACE if due else P.MOST_CREDIT) and nodes[-1].time <= stop:
+        if (
+            not (track.keying or track.measured)
+            and best - total > (P.GRACE if due else P.MOST_CREDIT) * (P.ORDER_PATIENCE if track.lock else 1.0)
+            and nodes[-1].time <= stop
+        ):
             track.live = False
-        first = oldest if track.sharp[0] else max(first - _FOOT, oldest)
-        last = len(nodes) - 1 if track.live or track.sharp[1] else min(last + _FOOT, len(nodes) - 1)
+        first = oldest if track.sharp[0] or track.measured else max(first - _FOOT, oldest)
+        last = (
+            len(nodes) - 1
+            if track.live or track.sharp[1] or track.measured
+            else min(last + _FOOT, len(nodes) - 1)
+        )
         if (first > oldest and nodes[0].time < start) or nodes[min(first + 2, last)].time > stop:
             first = oldest
         if nodes[-1].time > stop or nodes[max(last - 2, first)].time < start:
@@ -57,6 +65,10 @@ def keep_what_pays(
             track.evidence += nodes[i].evidence - P.FREEDOM * nodes[i].freedom
             level, length = level + power(nodes[i].gain) * length_at(nodes, i), length + length_at(nodes, i)
         track.strength = math.sqrt(level / length)
+        if track.measured:
+            continue
+        if track.lock and not track.pilot and not track.evidence > 0:
+            track.live = False
         begin, end = nodes[first].time if first > oldest else -math.inf, nodes[last].time
         if not named and not track.evidence > 0 and start <= nodes[0].time and nodes[-1].time <= stop:
             begin = math.inf
@@ -71,8 +83,10 @@ def keep_what_pays(
 def is_sure(plan: Plan, tracks: Tracks, slot: int) -> bool:
     """Whether a track is a mode, or has the evidence to become one."""
     track, nodes, widths = tracks.rows[slot], nodes_of(tracks, slot), 0.0
-    if track.id != UNNAMED or not track.evidence > price_of_a_track(plan):
-        return bool(track.id != UNNAMED)
+    if track.id != UNNAMED or track.measured:
+        return True
+    if not track.evidence > price_of_a_track(plan, track):
+        return False
     for i in range(len(nodes)):
         widths += length_at(nodes, i) / nodes[i].width
         if widths > P.FEWEST_WIDTHS:
@@ -104,7 +118,7 @@ def end_the_silent(tracks: Tracks, slots: Indices) -> None:
     """At the end of a run: a track that is coasting there has ended, as nothing more can be heard of it."""
     for slot in slots:
         track = tracks.rows[slot]
-        track.live &= abs(nodes_of(tracks, slot)[-1].gain) > 2 * P.FADED * track.strength
+        track.live &= track.measured or abs(nodes_of(tracks, slot)[-1].gain) > 2 * P.FADED * track.strength
 
 
 @entry
@@ -113,8 +127,7 @@ def all_settled(plan: Plan, tracks: Tracks, slots: Indices, delivered: float, fr
     settled = True
     for slot in slots:
         track = tracks.rows[slot]
-        steady = (
-            track.live and track.leakage < 3 * P.LEAST_LEAKAGE and track.heard > frontier - plan.widest / 2
-        )
+        smooth = track.leakage < 3 * P.LEAST_LEAKAGE or (track.lock and not track.pilot)
+        steady = track.live and smooth and track.heard > frontier - plan.widest / 2
         settled &= steady if track.id != UNNAMED else nodes_of(tracks, slot)[-1].time < delivered + SHORTEST
     return settled

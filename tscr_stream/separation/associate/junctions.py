@@ -46,11 +46,18 @@ class Leg(NamedTuple):
 
 @entry
 def find_junctions(
-    tracks: Tracks, slots: Indices, others: Indices, delivered: float, due: float, frontier: float
+    tracks: Tracks,
+    slots: Indices,
+    others: Indices,
+    delivered: float,
+    due: float,
+    frontier: float,
+    least: float,
 ) -> list[tuple[float, int, int, float, float, bool, bool]]:
     """The junctions of `slots` with `others` at which an exchange might pay.
 
-    A junction is judged once its legs are whole, or as the delivery up to `due` is about to fix it.
+    A junction is judged once its legs are whole, or as the delivery up to `due` is about to fix it. A swap
+    must have the `least` relief.
     """
     found = [(0.0, 0, 0, 0.0, 0.0, False, False) for _ in range(0)]
     done = np.zeros(len(tracks.rows), np.bool_)
@@ -82,7 +89,7 @@ def find_junctions(
                     relief = (
                         relief + _relief(tracks, pair[0], pair[1], met, parted, scale, P.LONG_LEG)[0]
                     ) / 2
-                    if relief > (-2 * P.MOVE_MARGIN if goes_on and came_in else P.MOVE_MARGIN):
+                    if relief > (least if goes_on and came_in else P.MOVE_MARGIN):
                         found.append((relief, pair[0], pair[1], met, parted, goes_on, came_in))
     return found
 

@@ -20,10 +20,12 @@ def reconnect(space: Workspace, due: float) -> None:
     """Make the exchanges that lower the cost, the likeliest first. What lies before `due` is judged now."""
 
     def junctions(slots: Indices) -> list[Junction]:
-        found = find_junctions(space.tracks, slots, space.used(), space.delivered, due, space.frontier)
+        found = find_junctions(
+            space.tracks, slots, space.lone(), space.delivered, due, space.frontier, -2 * P.MOVE_MARGIN
+        )
         return [Junction(*each) for each in found]
 
-    queue, budget = junctions(space.used()), 4 * len(space.used())
+    queue, budget = junctions(space.lone()), 4 * len(space.lone())
     while queue and budget:
         queue.sort()
         junction = queue.pop()

@@ -37,8 +37,12 @@ def with_neighbours(space: Workspace, slots: Indices) -> Indices:
 def regroup(space: Workspace, newborn: Indices) -> None:
     """Follow each new track again, together with those that it touches."""
     rows = space.rows
-    waiting = {slot for slot in newborn.tolist() if rows["evidence"][slot] > space.plan.threshold / 2}
-    waiting -= set(_faint(space, newborn).tolist() if space.plan.traces >= 3 else ())
+    waiting = {
+        slot
+        for slot in newborn.tolist()
+        if rows["evidence"][slot] > space.plan.threshold / 2 and not rows["lock"][slot]
+    }
+    waiting -= set(_faint(space, newborn).tolist() if space.plan.traces >= 1 else ())
     while waiting and space.allowance > 0:
         group, queue, start, stop = set(), [min(waiting)], math.inf, -math.inf
         while queue:
@@ -47,7 +51,11 @@ def regroup(space: Workspace, newborn: Indices) -> None:
             first, last = space.nodes(slot)[[0, -1]]
             start = min(start, float(first["time"] - _REACH * first["width"]))
             stop = max(stop, float(last["time"] + _REACH * last["width"]))
-            near = _touching(space.tracks, slot, space.delivered).nonzero()[0].tolist()
+            near = (
+                (_touching(space.tracks, slot, space.delivered) & (space.rows["lock"] == 0))
+                .nonzero()[0]
+                .tolist()
+            )
             group.update(near)
             queue += [other for other in near if other in waiting and other not in queue]
         if 1 < len(group) <= _LARGEST_GROUP:
@@ -147,7 +155,7 @@ def _heir(tracks: Tracks, old: int, slots: Indices, time: float, direction: floa
 def split(space: Workspace, slot: int, seeds: Seeds) -> list[int]:
     """Try modes from a wider window in place of a new track that they could make by beating."""
     old, lines = np.array([slot]), seeds.take(_lines_under(space.tracks, slot, seeds))
-    if len(lines) < 2:
+    if len(lines) < 2 or space.rows["keying"][slot]:
         return [slot]
     space.refine(old)
     return attempt(space, old, partial(_reseed, space, lines)).tolist() or [slot]
@@ -169,11 +177,8 @@ def _faint(space: Workspace, slots: Indices) -> Indices:
 def retrace_faint(space: Workspace) -> None:
     """Trace each faint track again from its middle and from near each end, as far as the budget goes."""
     for place in (0.5, 0.2, 0.8):
-        faint = _faint(space, space.used())
-        faint, most = (
-            faint[(-space.rows["evidence"][faint]).argsort(kind="stable")],
-            int(space.plan.traces / 3),
-        )
+        faint = _faint(space, space.lone())
+        faint, most = faint[(-space.rows["evidence"][faint]).argsort(kind="stable")], int(space.plan.traces)
         # Many doubtful tracks would soak up the noise, and then stand out of what is left.
         doubtful = faint[
             (space.rows["id"][faint] == UNNAMED) & (space.rows["evidence"][faint] < space.plan.threshold)

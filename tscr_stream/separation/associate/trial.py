@@ -8,6 +8,7 @@ import numpy as np
 from tscr_stream.separation import parameters as P
 from tscr_stream.separation.associate.cost import account
 from tscr_stream.separation.associate.extent import keep_what_pays
+from tscr_stream.separation.model.curves import bounds
 from tscr_stream.separation.model.tracks import UNNAMED
 from tscr_stream.separation.numerics.arrays import Indices
 from tscr_stream.separation.workspace import Workspace
@@ -35,7 +36,7 @@ def attempt(
     `relief` is the strain that they would save. Returns the new tracks if they are kept, or else none.
     """
     plan, residual = space.plan, space.residual
-    low, high = (int(min(max(time - residual.first, 0), len(residual.real))) for time in (start, stop + 1))
+    low, high = bounds(residual, start, stop)
     saved = residual.real[low:high].copy(), residual.imag[low:high].copy()
     noise, error, energy, price = account(plan, space.tracks, old, residual, start, stop)
     space.restore(old, start, stop)

@@ -52,10 +52,10 @@ def estimate_floor(powers: SingleRows, unit: float, memory: Doubles) -> SingleRo
                 memory[b] += (logs[absorbed, b] + unit - memory[b]) / memory[blocks]
             absorbed += 1
         for b in range(blocks):
-            steady, burst = (
-                _smoothed(memory[:blocks], b, reach) - unit,
-                _smoothed(logs[f], b, 2) - P.BURST_FLOOR,
-            )
+            # Beside a cliff in the spectrum, the mean of both sides lies far under the higher one.
+            higher = max(memory[max(b - 1, 0)], memory[b], memory[min(b + 1, blocks - 1)]) - P.CLIFF
+            steady = max(_smoothed(memory[:blocks], b, reach), higher) - unit
+            burst = _smoothed(logs[f], b, 2) - P.BURST_FLOOR
             floor[f, b] = math.exp(np.float32(max(steady, burst) + LOG_BIAS))
     return floor
 

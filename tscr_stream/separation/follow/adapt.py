@@ -7,6 +7,7 @@ from tscr_stream.separation import parameters as P
 from tscr_stream.separation.follow.joint import Fit
 from tscr_stream.separation.follow.moments import NOISE_SHARE, Window, orthonormalise, presence
 from tscr_stream.separation.follow.motion import OF_AMPLITUDE, unit
+from tscr_stream.separation.model.curves import in_reach
 from tscr_stream.separation.model.tracks import AMPLITUDE, CURVE, OMEGA, STATES
 from tscr_stream.separation.numerics.arrays import Record
 from tscr_stream.separation.plan import Plan
@@ -21,12 +22,11 @@ def adapt(plan: Plan, track: Record, elapsed: float, window: Window, fit: Fit, m
     orthonormalise(fit.masses, moments, fit.normal)
     misfit = 0.0
     for order in range(2, 6):
-        misfit += (
-            (moments[0, order] ** 2 + (order > 3) * moments[1, order] ** 2) * P.MISFIT_AS_NOISE / NOISE_SHARE
-        )
+        along = moments[0, order] ** 2 * (P.KEYED_MISFIT if track.keying else 1.0)
+        misfit += (along + (order > 3) * moments[1, order] ** 2) * P.MISFIT_AS_NOISE / NOISE_SHARE
     widths = abs(elapsed) / track.width
     pace = min(widths, 1.0) if elapsed else 1.0
-    if elapsed:
+    if elapsed and not track.keying:  # keying would pass for a wandering ridge
         _note_corrections(track, elapsed, present, window.width, fit, member)
     track.misfit += P.FAST * pace * present * (misfit - track.misfit)
     track.level = max(amplitude**2, track.level * (1 - P.SLOW / 3 * pace))
@@ -36,11 +36,14 @@ def adapt(plan: Plan, track: Record, elapsed: float, window: Window, fit: Fit, m
         present * amplitude * (2 * seen - amplitude) * track.width / noise - P.FOLLOWER_UPKEEP * plan.caution
     )
     track.credit = min(
-        track.credit + min(max(earned, -P.MOST_EVIDENCE), P.MOST_EVIDENCE) * widths, P.MOST_CREDIT
+        track.credit
+        + min(max(earned, -(P.FOLLOWER_UPKEEP if track.keying else P.MOST_EVIDENCE)), P.MOST_EVIDENCE)
+        * widths,
+        P.MOST_CREDIT,
     )
     if earned > 0 and (track.credit > 0.6 * P.MOST_CREDIT or earned > 3):
         track.heard = track.time
-    track.live = track.credit > 0 and _in_band(plan, track)
+    track.live = track.credit > 0 and in_reach(plan, track.state[OMEGA], track.width)
 
 
 @lean
@@ -77,12 +80,3 @@ def _adapt_width(plan: Plan, track: Record, pace: float) -> None:
     track.width *= change
     track.twist *= change**4
     track.peak_twist *= change**8
-
-
-@lean
-def _in_band(plan: Plan, track: Record) -> bool:
-    margin = 1 / track.width
-    low, high = plan.low - margin, plan.high + margin
-    if plan.real:
-        low, high = max(low, 2.5 / plan.widest), min(high, math.pi - 1 / plan.widest)
-    return bool(low < track.state[OMEGA] < high)

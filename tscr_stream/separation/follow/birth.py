@@ -27,6 +27,7 @@ from tscr_stream.separation.model.tracks import (
     copy_row,
     nodes_of,
     release,
+    unlock,
 )
 from tscr_stream.separation.numerics.arrays import Indices, Record, Records, Span
 from tscr_stream.separation.plan import Plan
@@ -51,16 +52,14 @@ def start_from(
     """
     rows = np.zeros(most, TRACK)
     first, count = _next_frame(space.plan, space.tracks, seeds, first, space.residual, space.fit, rows, crowd)
-    faint = count and space.plan.traces >= 3 and _is_faint(space.plan, seeds[first])
+    faint = count and space.plan.traces >= 1 and _is_faint(space.plan, seeds[first])
     if faint and not space.spend_on_beam():
         return first + 1, np.empty(0, np.int64)
     slots = np.array([space.add(rows[k : k + 1]) for k in range(1 if faint else count)], np.int64)
-    if faint:
-        trace_both_ways(space, int(slots[0]), rows["state"][0].copy(), float(rows["time"][0]))
-    elif count:
-        _follow_both_ways(space, slots, float(rows["time"][0]))
-    slots = slots[: _drop_lost(space.tracks, slots, space.delivered)]
-    return first + 1, slots
+    if not faint:
+        return first + 1, follow_both_ways(space, slots, space.residual) if count else slots
+    trace_both_ways(space, int(slots[0]), rows["state"][0].copy(), float(rows["time"][0]))
+    return first + 1, slots[: _drop_lost(space.tracks, slots, space.delivered)]
 
 
 def _is_faint(plan: Plan, seed: Record) -> bool:
@@ -70,12 +69,15 @@ def _is_faint(plan: Plan, seed: Record) -> bool:
     )
 
 
-def _follow_both_ways(space: Workspace, slots: Indices, born: float) -> None:
-    space.follow(slots, born, 1.0)
+def follow_both_ways(space: Workspace, slots: Indices, span: Span) -> Indices:
+    """Follow tracks that have set out from one time, and return those that are not lost at once."""
+    born = float(space.rows["time"][slots[0]])
+    space.follow(slots, born, 1.0, span)
     at_birth = space.rows[slots]
-    space.follow(slots, min(space.delivered, born), -1.0)
+    space.follow(slots, min(space.delivered, born), -1.0, span)
     turn_forwards(space.tracks, slots, at_birth, space.delivered)
-    space.follow(slots, space.frontier, 1.0)
+    space.follow(slots, space.frontier, 1.0, span)
+    return slots[: _drop_lost(space.tracks, slots, space.delivered)]
 
 
 @entry
@@ -140,7 +142,9 @@ def _rate(plan: Plan, tracks: Tracks, seeds: Seeds, residual: Span, fit: Fit) ->
         if energy > P.CLEAN * misfit and presence(window, fit.masses[0]) > 0.5:
             doubt = 1 + P.SEED_SNR * (seed.noise + misfit / 2) / energy
             lasting = min(level, _lasting(plan, seed, residual, fit) + level / P.SEED_SNR)
-            seed.quality = lasting * seed.width**P.SEED_WIDTH / doubt
+            # A short window cannot resolve the noise's colour, so there a peak must also look like a mode.
+            if seed.width == plan.widest or energy * math.sqrt(lasting / level) > P.NARROW_CLEAN * misfit:
+                seed.quality = lasting * seed.width**P.SEED_WIDTH / doubt
 
 
 @lean
@@ -169,7 +173,11 @@ def _is_leakage(tracks: Tracks, seed: Record) -> bool:
             share = min(P.OVER_LEAKAGE * track.leakage, P.MOST_LEAKAGE)
             # A far shorter window takes in all that the track leaves, and its neighbours too.
             share *= min(max(point.width / seed.width / 2, 1.0), 4.0) ** 1.5
-            if seed.amplitude**2 < near * share * power(point.gain):
+            # Keying has steps, whose spectrum falls slowly.
+            skirt = (P.KEYED_SKIRT * track.strength) ** 2 / (
+                1 + ((point.omega - seed.omega) * track.keying) ** 2
+            )
+            if seed.amplitude**2 < (skirt if track.keying else near * share * power(point.gain)):
                 return True
     return False
 
@@ -179,7 +187,7 @@ def _stronger(tracks: Tracks, seed: Record) -> int:
     count = 0
     for slot in range(len(tracks.rows)):
         nodes = nodes_of(tracks, slot)
-        if len(nodes) > 1 and nodes[0].time <= seed.time <= nodes[-1].time:
+        if len(nodes) > 1 and not tracks.rows[slot].lock and nodes[0].time <= seed.time <= nodes[-1].time:
             count += abs(point_at(nodes, seed.time).gain) * P.TENURE > seed.amplitude
     return count
 
@@ -235,7 +243,8 @@ def _next_frame(
             for state in range(STATES):
                 track.state[state] = atom[state] / unit(state, seed.width)
             track.id, track.noise, track.floor = UNNAMED, seed.noise, seed.noise
-            track.leakage = P.LEAST_LEAKAGE
+            track.leakage, track.born = P.LEAST_LEAKAGE, seed.time
+            unlock(track)
             set_out(track, seed.time, seed.width, 1.0)
         if count:
             return index, count

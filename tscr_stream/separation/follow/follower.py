@@ -147,7 +147,7 @@ def _append(track: Record, nodes: Records) -> None:
     direction, parts, last = 1 + 0j, 1, nodes[max(track.count - 1, 0)]
     if track.count:
         # The smoother may have left some of the angle with the gain.
-        angle, gap = cmath.phase(last.gain), track.time - last.time
+        angle, gap = 0.0 if track.keying else cmath.phase(last.gain), track.time - last.time
         expected, direction = last.phase + gap * (last.omega + omega) / 2, cmath.rect(1.0, angle)
         phase += 2 * math.pi * np.rint((expected + angle - phase) / (2 * math.pi)) - angle
         parts = min(max(math.ceil(0.75 * abs(gap) / spacing), 1), _SPARE_NODES - 2)

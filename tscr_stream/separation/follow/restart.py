@@ -43,6 +43,12 @@ def mismatch(nodes: Records, others: Records, time: float, states: DoubleRows) -
 
 @entry
 def restart(tracks: Tracks, slot: int, time: float, direction: float) -> None:
+    """`ready`, for Python to call."""
+    ready(tracks, slot, time, direction)
+
+
+@lean
+def ready(tracks: Tracks, slot: int, time: float, direction: float) -> None:
     """Cut a track back to a time, ready to be followed on from there in a direction."""
     track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
     # Its very ends are its least sure part.

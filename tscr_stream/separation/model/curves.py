@@ -19,6 +19,7 @@ from tscr_stream.separation.numerics.phasor import (
     split,
     value_at,
 )
+from tscr_stream.separation.plan import Plan
 
 NODE_SPACING = 0.5  # widths
 _F = np.float32
@@ -119,6 +120,7 @@ def set_node(node: Record, time: float, point: Point) -> None:
 def clear_fit(node: Record) -> None:
     """Mark a node as one that the smoother has not seen."""
     node.snr = node.overlap = node.freedom = node.evidence = 0.0
+    node.rest = 0j
     node.omega_error = node.amplitude_error = np.nan
 
 
@@ -133,6 +135,15 @@ def overlap(omega: float, chirp: float) -> float:
 def leakage_share(omega: float) -> float:
     """How much of a mode's leakage is left this far from its ridge, in radians per width."""
     return math.exp(-((omega / 6) ** 2))
+
+
+@lean
+def in_reach(plan: Plan, omega: float, width: float) -> bool:
+    """Whether a ridge is near enough to the band, and far enough from its mirror image, to be fitted."""
+    low, high = plan.low - 1 / width, plan.high + 1 / width
+    if plan.real:
+        low, high = max(low, 2.5 / plan.widest), min(high, math.pi - 1 / plan.widest)
+    return bool(low < omega < high)
 
 
 @lean

@@ -16,7 +16,16 @@ from tscr_stream.separation.model.curves import (
     point_at,
     set_node,
 )
-from tscr_stream.separation.model.tracks import Rows, Tracks, copy_nodes, copy_row, nodes_of, release, room_of
+from tscr_stream.separation.model.tracks import (
+    UNNAMED,
+    Rows,
+    Tracks,
+    copy_nodes,
+    copy_row,
+    nodes_of,
+    release,
+    room_of,
+)
 from tscr_stream.separation.numerics.arrays import Records, Span
 
 SHORTEST = 3.0  # samples: a track that is cut to less is freed
@@ -61,6 +70,14 @@ def shorten(tracks: Tracks, slot: int, start: float, stop: float, real: bool, re
 
 
 @entry
+def end(tracks: Tracks, slot: int, delivered: float) -> None:
+    """Free a track, or if it is a mode, leave it just enough to end on."""
+    track = tracks.rows[slot]
+    track.live, track.heard, track.lock = False, delivered, 0
+    cut(tracks, slot, -math.inf, -math.inf if track.id == UNNAMED else delivered + SHORTEST)
+
+
+@entry
 def fill_row(row: Rows, tracks: Tracks, slot: int) -> None:
     """Fill a new slot with one row."""
     copy_row(row, 0, tracks, slot)
@@ -95,6 +112,7 @@ def bridge(tracks: Tracks, head: int, until: float, tail: int, since: float, slo
     copy_row(tracks.rows, tail, tracks, slot)
     track, source = tracks.rows[slot], tracks.rows[head]
     track.count, track.id, track.seam, track.sharp[0] = count, source.id, source.seam, source.sharp[0]
+    track.family, track.order, track.born = source.family, source.order, source.born
     track.standing = max(source.standing, track.standing)
     if kept > len(after) - resumed:  # the longer part knows the mode better
         track.smoothing[0], track.smoothing[1] = source.smoothing[0], source.smoothing[1]

@@ -27,6 +27,7 @@ NODE = np.dtype(
         ("omega", "f8"),
         ("gain", "c16"),
         ("slope", "c16"),  # of the gain
+        ("rest", "c8"),  # the residual under it, along its phase
         ("width", "f4"),
         ("snr", "f4"),
         ("omega_error", "f4"),
@@ -74,8 +75,18 @@ TRACK = np.dtype(
         ("id", "i8"),
         ("evidence", "f8"),  # over the samples held, less the price of its parameters
         ("strength", "f8"),  # its root mean square amplitude there
-        ("mended", "f8"),  # the time up to which its meetings have been tried afresh
         ("reach", "f8", (2,)),  # the lowest and highest omega at which it could meet another there
+        # The family's.
+        ("lock", "i8"),  # tracks with the same value, but for 0, share a fundamental
+        ("order", "f8"),  # the multiple of that which its phase is
+        ("family", "i8"),  # the id under which it is delivered
+        ("pilot", "?"),  # whether it is followed although it is locked
+        ("aligned", "f8"),  # the time up to which its nodes are the fundamental's
+        ("keying", "f8"),  # the width that the gain of a keyed carrier needs, or 0
+        ("measured", "?"),  # whether a tachometer gives its phase
+        ("born", "f8"),
+        ("due", "f8"),  # when the residual is next searched for its orders
+        ("visited", "i8"),
         # Rendering's.
         ("seam", "c16"),  # the value that its last piece would have had next
     ],
@@ -84,13 +95,14 @@ TRACK = np.dtype(
 
 
 Rows = Annotated[Records, TRACK, 1]
+Nodes = Annotated[Records, NODE, 1]
 
 
 class Tracks(NamedTuple):
     """Every track, by slot."""
 
     rows: Rows
-    pool: Annotated[Records, NODE, 1]
+    pool: Nodes
     top: Indices  # one number: the pool is unused from there on
 
 
@@ -181,7 +193,13 @@ def may_meet(track: Record, other: Record) -> bool:
 def release(track: Record) -> None:
     """Free a track's slot."""
     track.count = track.room = 0
-    track.live, track.id = False, UNNAMED
+    track.live, track.id, track.lock = False, UNNAMED, 0
+
+
+@lean
+def unlock(track: Record) -> None:
+    """Take a track out of its family."""
+    track.lock, track.order, track.family, track.pilot, track.aligned = 0, 1.0, UNNAMED, False, -np.inf
 
 
 @entry

@@ -72,6 +72,8 @@ class Emitter:
             chirp_rate=chirp_rate,
             trust=trust if edges is None else _coasting_in_holes(trust, edges, self.origin + stop),
             last=last,
+            family=int(tracks.rows["family"][slot]),
+            order=float(tracks.rows["order"][slot]),
         )
 
 

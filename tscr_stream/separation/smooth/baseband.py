@@ -87,15 +87,15 @@ def weigh(nodes: Records, samples: Records, least: float, scratch: Doubles) -> f
 
 
 @lean
-def transfer_rotation(nodes: Records, samples: Records) -> None:
-    """Move the gain's rotation to the phase, which leaves the waveform as it is.
+def transfer_rotation(nodes: Records, samples: Records, free: bool) -> None:
+    """Move the gain's rotation to the phase, if that is `free`. This leaves the waveform as it is.
 
     So the ridge keeps to the middle of the mode's power, and a phase that has slipped by a whole turn is
     mended. In a deep fade the gain's angle means little, and stays with the gain.
     """
     turn = 0.0
     for j, sample in enumerate(samples):
-        if j and not sample.pinned and not samples[j - 1].pinned:
+        if j and free and not sample.pinned and not samples[j - 1].pinned:
             near, level = nodes[max(j - 4, 0) : j + 4], 1e-300
             for node in near:
                 level += power(node.gain) / len(near)

@@ -14,7 +14,7 @@ from tscr_stream.separation.numerics.linear import solve_band
 from tscr_stream.separation.smooth.penalty import Curve
 
 REACH = 4.5  # radians per node, past which two ridges do not see each other
-_SAFETY = 0.97  # the couplings are approximate, and must not outweigh a curve's own terms
+_SAFETY = 0.99  # the couplings are approximate, and must not outweigh a curve's own terms
 _MOST_ITERATIONS = 25
 
 # The run of one track's nodes that is fitted, and where it lies in the joint system.

@@ -27,6 +27,7 @@ def sharpen(plan: Plan, tracks: Tracks, slots: Indices, residual: Span, delivere
             nodes = nodes_of(tracks, slot)
             if (
                 len(nodes) < 7
+                or track.measured
                 or (track.live if side else track.id != UNNAMED)
                 or nodes[-side].time <= delivered
             ):

@@ -54,15 +54,18 @@ def set_figures(
     gain, phase = curves
     noise, variance = max(track.noise, min(track.floor, 2 * track.noise)), track.noise / 2
     # In a short window a band of noise is a ridge too. So is a fast warble, but that keeps its amplitude.
-    background = P.BACKGROUND * track.background * _unsteadiness(nodes) if track.id < 0 else 0.0
+    background = (
+        P.BACKGROUND * track.background * _unsteadiness(nodes) if track.id < 0 and not track.lock else 0.0
+    )
     for j, sample in enumerate(samples):
         if sample.pinned:
             continue
         node, level = nodes[j], power(nodes[j].gain)
+        node.rest = sample.rest
         node.overlap, node.snr = sample.overlap, level * 2 * math.sqrt(math.pi) * node.width / track.noise
         # Across the gain, the two curves fit the same samples.
         along, across = gain.weight[j] * gain_covariance[j, 0], phase.weight[j] * phase_covariance[j, 0]
-        node.freedom = along + max(along, across)
+        node.freedom = (along + max(along, across)) / (2 * P.FREEDOM if track.keying else 1.0)
         explained = level + 2 * (sample.rest * node.gain.conjugate()).real
         rival = max(
             background * level,
@@ -73,11 +76,15 @@ def set_figures(
         node.evidence = sample.mass * explained / max(rival, node.width * level / P.MOST_EVIDENCE)
         if track.id < 0:  # what a neighbour could explain does not prove a new mode
             node.evidence *= 1 - sample.overlap**2
-        if node.width * sample.leakage > noise:  # and under one, silence disproves nothing
-            upkeep = 2 * P.UPKEEP * sample.length / node.width if track.id >= 0 else 0.0
+        # And under one, silence disproves nothing.
+        if node.width * sample.leakage > noise or (track.lock and sample.overlap > P.TWIN_OVERLAP):
+            upkeep = 2 * P.ORDER_UPKEEP if track.lock else 2 * P.UPKEEP * (track.id >= 0)
+            upkeep *= sample.length / node.width
             node.evidence = max(node.evidence, P.FREEDOM * node.freedom + upkeep)
         doubt = P.AMPLITUDE_DOUBT + P.SLIPPING / (1 + node.snr)
         node.amplitude_error = math.sqrt(max(doubt * variance * gain_covariance[j, 0], 0.0))
+        if track.lock:
+            continue
         low, high = max(j - 1, 0), min(j + 1, len(nodes) - 1)
         spread = phase_covariance[low, 0] + phase_covariance[high, 0] - 2 * phase_covariance[high, high - low]
         node.omega_error = math.sqrt(max(variance * spread, 0.0)) / (nodes[high].time - nodes[low].time)

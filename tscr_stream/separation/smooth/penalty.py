@@ -11,8 +11,11 @@ import numpy as np
 
 from tscr_stream._jit import allocating, lean, view
 from tscr_stream.separation import parameters as P
+from tscr_stream.separation.model.curves import power
 from tscr_stream.separation.numerics.arrays import Complexes, DoubleRows, Doubles, Records
 from tscr_stream.separation.numerics.linear import BAND, factor_band, solve_band
+
+Values = Doubles | Complexes
 
 OF_GAIN, OF_PHASE = 0, 1
 ORDERS = (2, 4)
@@ -95,7 +98,7 @@ def factorise(curve: Curve, kind: int, scale: float, smoothing: float) -> float:
 
 
 @lean
-def derivative(curve: Curve, kind: int, values: Doubles | Complexes, row: int) -> complex:
+def derivative(curve: Curve, kind: int, values: Values, row: int) -> complex:
     """One row of the stencils, applied to values at the nodes."""
     total: complex = 0 * values[row]
     for j in range(1, ORDERS[kind] + 1):
@@ -104,7 +107,7 @@ def derivative(curve: Curve, kind: int, values: Doubles | Complexes, row: int) -
 
 
 @lean
-def subtract_pull(curve: Curve, kind: int, values: Doubles | Complexes, out: Doubles | Complexes) -> None:
+def subtract_pull(curve: Curve, kind: int, values: Values, out: Values) -> None:
     """Take the penalty's gradient from `out`."""
     for i in range(len(values) - ORDERS[kind]):
         term = curve.stiffness[i] * derivative(curve, kind, values, i)
@@ -114,7 +117,14 @@ def subtract_pull(curve: Curve, kind: int, values: Doubles | Complexes, out: Dou
 
 @lean
 def _deviance(
-    curve: Curve, kind: int, target: Doubles, scale: float, smoothing: float, variance: float, change: Doubles
+    curve: Curve,
+    kind: int,
+    target: Values,
+    scale: float,
+    smoothing: float,
+    variance: float,
+    change: Values,
+    parts: int,
 ) -> float:
     """Minus twice the log marginal likelihood of a smoothing time, but for a constant."""
     log_determinant = factorise(curve, kind, scale, smoothing)
@@ -123,18 +133,28 @@ def _deviance(
     solve_band(curve.factor, change)
     cost = 0.0
     for i in range(len(target)):
-        cost += curve.weight[i] * change[i] ** 2
+        cost += curve.weight[i] * power(change[i])
     for i in range(len(target) - ORDERS[kind]):
         bend = derivative(curve, kind, target, i) + derivative(curve, kind, change, i)
-        cost += curve.stiffness[i] * bend.real**2
-    return cost / variance + log_determinant
+        cost += curve.stiffness[i] * power(bend)
+    return cost / variance + parts * log_determinant
 
 
 @lean
 def choose_smoothing(
-    curve: Curve, kind: int, target: Doubles, scale: float, variance: float, usual: float, change: Doubles
+    curve: Curve,
+    kind: int,
+    target: Values,
+    scale: float,
+    variance: float,
+    usual: float,
+    change: Values,
+    parts: int,
 ) -> float:
-    """The most likely log smoothing time, by a walk downhill from the `usual` one if that is not 0."""
+    """The most likely log smoothing time, by a walk downhill from the `usual` one if that is not 0.
+
+    The target has one or two `parts`: it is real or complex.
+    """
     lowest, highest, stride = math.inf, 0.0, _STRIDE[kind]
     for i in range(len(target) - ORDERS[kind]):
         lowest = min(lowest, curve.slackest[i] * curve.spacing[i])
@@ -143,18 +163,18 @@ def choose_smoothing(
         return usual
     lowest, highest = math.log(lowest), math.log(highest)
     start = min(max(usual if usual else lowest + stride, lowest), highest)
-    chosen, best = start, _deviance(curve, kind, target, scale, start, variance, change)
+    chosen, best = start, _deviance(curve, kind, target, scale, start, variance, change, parts)
     # Stiff curves are all alike, so a walk from among them would not notice a change in the signal.
     for jump in (4, 8):
         trial = start - jump * stride
         if trial > lowest:
-            deviance = _deviance(curve, kind, target, scale, trial, variance, change)
+            deviance = _deviance(curve, kind, target, scale, trial, variance, change, parts)
             chosen, best = (trial, deviance) if deviance < best else (chosen, best)
     for direction in (1, -1):
         origin = chosen
         for _ in range(int((highest - chosen if direction > 0 else chosen - lowest) / stride + 0.5)):
             trial = chosen + direction * stride
-            deviance = _deviance(curve, kind, target, scale, trial, variance, change)
+            deviance = _deviance(curve, kind, target, scale, trial, variance, change, parts)
             # Where the data cannot tell, the smoother curve wins.
             if not deviance < best + 0.15 * direction:
                 break
@@ -162,3 +182,22 @@ def choose_smoothing(
         if chosen != origin:
             break
     return chosen
+
+
+@lean
+def slope_at(nodes: Records, values: Values, at: int) -> complex:
+    """The derivative at a node of the polynomial through the five nearest."""
+    first = max(min(at - 2, len(values) - 5), 0)
+    last = min(first + 5, len(values))
+    total: complex = 0 * values[at]
+    for j in range(first, last):
+        if j != at:
+            top, bottom = 1.0, nodes[j].time - nodes[at].time
+            for k in range(first, last):
+                if k != j and k != at:
+                    top, bottom = (
+                        top * (nodes[at].time - nodes[k].time),
+                        bottom * (nodes[j].time - nodes[k].time),
+                    )
+            total += (values[j] - values[at]) * (top / bottom)
+    return total

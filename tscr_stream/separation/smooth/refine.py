@@ -7,6 +7,7 @@ import numpy as np
 
 from tscr_stream._entries import entry
 from tscr_stream._jit import allocating, lean, view
+from tscr_stream.separation import parameters as P
 from tscr_stream.separation.model.curves import add_track, locate, power
 from tscr_stream.separation.model.tracks import Tracks, nodes_of
 from tscr_stream.separation.numerics.arrays import Complexes, Doubles, Indices, Record, Records, Span
@@ -34,6 +35,7 @@ from tscr_stream.separation.smooth.penalty import (
     make_curve,
     part,
     set_stencils,
+    slope_at,
     subtract_pull,
 )
 
@@ -103,7 +105,7 @@ def _refine_group(plan: Plan, tracks: Tracks, layouts: Records, residual: Span, 
     for layout in layouts:
         track, nodes, rows = tracks.rows[layout.slot], run_of(tracks, layout), _rows(layout)
         curves = part(gain, layout.row, layout.count), part(phase, layout.row, layout.count)
-        _pose(track, nodes, samples[rows], curves, _within(values, rows), _within(pull, rows))
+        _pose(track, nodes, samples[rows], curves, _within(values, rows), _within(pull, rows), residual.first)
     change = solve_jointly(samples, links, gain, phase, pull, 0.01 * least_noise)
     moved, heard = np.empty(size, np.complex128), np.empty(size, np.complex128)
     respond(samples, links, change, moved, heard)
@@ -157,7 +159,7 @@ def _observe(
         before, after = nodes[max(j - 1, 0)], nodes[min(j + 1, len(nodes) - 1)]
         sample.pinned = before.time < layout.start or after.time > layout.stop
     measured = weigh(nodes, samples, quietest, scratch)
-    transfer_rotation(nodes, samples)
+    transfer_rotation(nodes, samples, not track.lock)
     if _is_whole(samples):
         # The search's floor rests on far more samples, so it leads wherever it tells the same story.
         agrees = 0.25 < measured / (track.floor + 1e-300) < 2.5
@@ -167,17 +169,26 @@ def _observe(
 
 @lean
 def _pose(
-    track: Record, nodes: Records, samples: Records, curves: tuple[Curve, Curve], values: Change, pull: Change
+    track: Record,
+    nodes: Records,
+    samples: Records,
+    curves: tuple[Curve, Curve],
+    values: Change,
+    pull: Change,
+    oldest: int,
 ) -> None:
     """Factor one track's equations as if the others were exact, and fill in its values and right side."""
     gain, phase = curves
     set_stencils(gain, OF_GAIN, nodes, samples)
-    set_stencils(phase, OF_PHASE, nodes, samples)
+    if not track.lock:
+        set_stencils(phase, OF_PHASE, nodes, samples)
     level, length = 0.0, 0.0
     for sample in samples:
         level, length = level + power(sample.gain) * sample.length, length + sample.length
     level = (level + _DAMPING * track.noise * len(samples)) / length
-    if _is_whole(samples):
+    if _is_whole(samples) and track.lock:
+        _choose_locked(track, nodes, samples, gain, values.gain, pull.gain)
+    elif _is_whole(samples):
         _choose(track, nodes, samples, curves, level, values.phase, pull.phase)
     for j, sample in enumerate(samples):
         rest, firm = sample.weight * sample.rest * sample.rotation.conjugate(), _RIGID * sample.pinned
@@ -187,10 +198,39 @@ def _pose(
         )
         values.gain[j], values.phase[j] = sample.gain, nodes[j].phase + sample.turn
         pull.gain[j], pull.phase[j] = rest, (rest * sample.gain.conjugate()).imag
+    if track.lock and track.id >= 0 and not track.keying and nodes[0].time < oldest:
+        # The samples that have been forgotten still hold the first nodes where they put them.
+        for j in range(min(2, len(nodes))):
+            gain.weight[j] += P.ARRIVAL * math.exp(track.smoothing[OF_GAIN])
     factorise(gain, OF_GAIN, 1.0, track.smoothing[OF_GAIN])
-    factorise(phase, OF_PHASE, level, track.smoothing[OF_PHASE])
     subtract_pull(gain, OF_GAIN, values.gain, pull.gain)
-    subtract_pull(phase, OF_PHASE, values.phase, pull.phase)
+    if track.lock:  # its phase is its family's, and a factor of zero leaves it so
+        phase.factor[:] = 0.0
+    else:
+        factorise(phase, OF_PHASE, level, track.smoothing[OF_PHASE])
+        subtract_pull(phase, OF_PHASE, values.phase, pull.phase)
+
+
+@lean
+def _choose_locked(
+    track: Record, nodes: Records, samples: Records, curve: Curve, target: Complexes, scratch: Complexes
+) -> None:
+    """Choose the smoothing of a gain that must take up the turns of the phase too."""
+    for j, sample in enumerate(samples):
+        curve.weight[j], target[j] = (
+            sample.weight * _clearness(track, nodes[j], sample),
+            sample.gain + sample.rest,
+        )
+    usual = track.smoothing[OF_GAIN]
+    track.smoothing[OF_GAIN] = choose_smoothing(
+        curve, OF_GAIN, target, 1.0, track.noise / 2, usual, scratch, 2
+    )
+
+
+@lean
+def _clearness(track: Record, node: Record, sample: Record) -> float:
+    """In a crossing, a bend that a neighbour cancels would otherwise be its own proof."""
+    return float(1 / (1 + P.CROSSING_DOUBT * sample.overlap * node.width * sample.leakage / track.noise))
 
 
 @lean
@@ -214,8 +254,11 @@ def _choose(
             else:
                 curve.weight[j] = sample.weight * amplitude**2 + _DAMPING * track.noise
                 target[j] = nodes[j].phase + sample.turn + min(max(rest.imag / amplitude, -1.5), 1.5)
+            curve.weight[j] *= _clearness(track, nodes[j], sample)
         scale, usual = 1.0 if kind == OF_GAIN else level, track.smoothing[kind]
-        track.smoothing[kind] = choose_smoothing(curve, kind, target, scale, track.noise / 2, usual, scratch)
+        track.smoothing[kind] = choose_smoothing(
+            curve, kind, target, scale, track.noise / 2, usual, scratch, 1
+        )
 
 
 @lean
@@ -238,27 +281,8 @@ def _rewrite(nodes: Records, samples: Records, values: Change) -> None:
     for j, node in enumerate(nodes):
         if j < count and not samples[j].pinned:
             node.gain, node.phase = values.gain[j], values.phase[j]
-            node.slope, node.omega = _slope(nodes, values.gain, j), _slope(nodes, values.phase, j).real
+            node.slope, node.omega = slope_at(nodes, values.gain, j), slope_at(nodes, values.phase, j).real
         elif j >= count or samples[j].turn:
             sample = samples[j] if j < count else last
             back = sample.rotation.conjugate()
             node.gain, node.slope, node.phase = node.gain * back, node.slope * back, node.phase + sample.turn
-
-
-@lean
-def _slope(nodes: Records, values: Doubles | Complexes, at: int) -> complex:
-    """The derivative at a node of the polynomial through the five nearest."""
-    first = max(min(at - 2, len(values) - 5), 0)
-    last = min(first + 5, len(values))
-    total: complex = 0 * values[at]
-    for j in range(first, last):
-        if j != at:
-            top, bottom = 1.0, nodes[j].time - nodes[at].time
-            for k in range(first, last):
-                if k != j and k != at:
-                    top, bottom = (
-                        top * (nodes[at].time - nodes[k].time),
-                        bottom * (nodes[j].time - nodes[k].time),
-                    )
-            total += (values[j] - values[at]) * (top / bottom)
-    return total

@@ -1,0 +1,1 @@
+"""Families: tracks whose phases are locked to multiples of one fundamental's."""

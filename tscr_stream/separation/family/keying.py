@@ -1,0 +1,216 @@
+"""Keyed and pulsed carriers: one smooth phase under a fast gain, in place of a comb of sidebands."""
+
+import cmath
+import math
+
+import numpy as np
+
+from tscr_stream._entries import entry
+from tscr_stream._jit import allocating, lean
+from tscr_stream.separation import parameters as P
+from tscr_stream.separation.associate.trial import settle
+from tscr_stream.separation.family.course import line_through
+from tscr_stream.separation.follow.birth import follow_both_ways
+from tscr_stream.separation.follow.motion import OF_CURVE, set_out
+from tscr_stream.separation.model.curves import (
+    NODE_SPACING,
+    clear_fit,
+    locate,
+    omega_at,
+    point_at,
+    point_between,
+    set_node,
+)
+from tscr_stream.separation.model.splice import SHORTEST
+from tscr_stream.separation.model.tracks import (
+    AMPLITUDE,
+    CHIRP,
+    NODE,
+    OMEGA,
+    PHASE,
+    UNNAMED,
+    Tracks,
+    copy_nodes,
+    nodes_of,
+    room_of,
+    unlock,
+)
+from tscr_stream.separation.numerics.arrays import Complexes, Indices, Records, Span
+from tscr_stream.separation.plan import Plan
+from tscr_stream.separation.smooth.baseband import SAMPLE, demodulate
+from tscr_stream.separation.workspace import Workspace
+
+_FINEST = 256  # cells in a width
+_WIDER = 24.0  # times a dot's own width, at most
+
+
+def try_keying(space: Workspace, slot: int) -> bool:
+    """Follow a track again with a window that spans its pauses. If it is keyed, that replaces its parts."""
+    plan, signal, new = space.plan, space.signal, space.copy(slot)
+    trial = np.array([new])
+    if not _set_out_wide(plan, space.tracks, new, space.delivered):
+        space.release(trial)
+        return False
+    if not len(trial := follow_both_ways(space, trial, signal)):
+        return False
+    if not (width := _keying_width(plan, space.tracks, new, signal)):
+        space.release(trial)
+        return False
+    rows = space.rows
+    parts = _parts(space.tracks, new, slot, width, space.delivered)
+    named = parts[rows["id"][parts] != UNNAMED]
+    rows["family"][new] = rows["family"][named[rows["strength"][named].argmax()]] if len(named) else UNNAMED
+    rows["keying"][new], rows["lock"][new] = width, next(space.locks)
+    space.restore(parts)
+    for part in parts.tolist():
+        space.end(part)
+    while needed := _subdivide(space.tracks, new):
+        space.reserve(new, needed)
+    space.subtract(np.append(space.kept(parts), new))
+    for _ in range(P.JOIN_STEPS):
+        trial = settle(space, trial)
+    return True
+
+
+@entry
+def _set_out_wide(plan: Plan, tracks: Tracks, slot: int, delivered: float) -> bool:
+    """Ready a copy to be followed from its loudest part, if its ridge is straight enough there."""
+    track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
+    nodes, loudest = nodes[locate(nodes, delivered) :], 0
+    for j in range(len(nodes)):
+        loudest = j if abs(nodes[j].gain) > abs(nodes[loudest].gain) else loudest
+    width = min(
+        max(nodes[-1].time - nodes[0].time, nodes[loudest].width), plan.widest, _WIDER * nodes[loudest].width
+    )
+    line = line_through(nodes, nodes[loudest].time, 2 * width)
+    point = point_at(nodes, line.time)
+    track.state[:] = 0.0
+    track.state[AMPLITUDE], track.state[PHASE] = line.level, point.phase + cmath.phase(point.gain)
+    track.state[OMEGA], track.state[CHIRP] = line.omega, line.chirp
+    track.count, track.id, track.sharp[0], track.sharp[1] = 0, UNNAMED, False, False
+    track.smoothing[:] = 0.0
+    unlock(track)
+    set_out(track, line.time, width, 1.0)
+    track.keying, track.drift[OF_CURVE] = width, 0.0
+    return bool(
+        line.scatter * line.width < P.KEYED_SCATTER
+        and line.time > delivered
+        and 2 * _cell(plan, line.omega, width) < width
+    )
+
+
+@entry
+def _parts(tracks: Tracks, carrier: int, source: int, width: float, delivered: float) -> Indices:
+    """What a keyed carrier replaces: the track that it came from, and young ones in its bandwidth."""
+    ours, parts, count = nodes_of(tracks, carrier), np.empty(len(tracks.rows), np.int64), 0
+    for slot, track in enumerate(tracks.rows):
+        nodes = nodes_of(tracks, slot)
+        if slot == carrier or track.measured or len(nodes) < 2 or nodes[-1].time < delivered + SHORTEST:
+            continue
+        nodes = nodes[locate(nodes, delivered) :]
+        under = ours[0].time < nodes[len(nodes) // 2].time < ours[-1].time
+        for node in nodes[:: max(len(nodes) // 4, 1)]:
+            apart = abs(node.omega - omega_at(ours, node.time))
+            under &= apart * width < P.TOUCHING and (
+                track.id == UNNAMED or track.keying > 0 or apart * node.width < P.IN_STEP
+            )
+        if slot == source or under or (track.lock != 0 and track.lock == tracks.rows[source].lock):
+            parts[count], count = slot, count + 1
+    return parts[:count]
+
+
+@lean
+def _cell(plan: Plan, omega: float, width: float) -> float:
+    """The shortest keying that is looked for. Harmonics in phase are pulses too, but of a cycle or two."""
+    cycles = 0.0 if plan.iq else P.KEYED_CYCLES * math.tau / abs(omega - plan.zero)
+    return float(max(plan.narrowest, width / _FINEST, cycles))
+
+
+@entry
+def _subdivide(tracks: Tracks, slot: int) -> int:
+    """Give a keyed track nodes as close as its gain needs. Returns 0, or the room that it needs first."""
+    track = tracks.rows[slot]
+    nodes = _finer(nodes_of(tracks, slot), track.keying)
+    if len(nodes) > track.room:
+        return len(nodes)
+    copy_nodes(nodes, room_of(tracks, slot))
+    track.count, track.aligned, track.pilot = len(nodes), nodes[-1].time, True
+    return 0
+
+
+@allocating
+def _finer(nodes: Records, width: float) -> Records:
+    spacing = NODE_SPACING * width
+    finer, count = np.zeros(int((nodes[-1].time - nodes[0].time) / spacing) + len(nodes), NODE), 0
+    for j, node in enumerate(nodes):
+        last = nodes[max(j - 1, 0)]
+        parts = round((node.time - last.time) / spacing - 0.1)
+        for part in range(1, parts):
+            time = last.time + (node.time - last.time) * part / parts
+            set_node(finer[count], time, point_between(last, node, time))
+            clear_fit(finer[count])
+            finer[count].width, count = width, count + 1
+        finer[count] = node
+        finer[count].width, count = width, count + 1
+    return finer[:count]
+
+
+@entry
+def _keying_width(plan: Plan, tracks: Tracks, slot: int, signal: Span) -> float:
+    """The width at which a track's keying is resolved, or 0 if it has none.
+
+    Keying moves the baseband along the carrier's phase. Noise and other lines move it across just as much.
+    """
+    nodes, width, omega = nodes_of(tracks, slot), 0.0, 0.0
+    for node in nodes:
+        width, omega = width + node.width / len(nodes), omega + node.omega / len(nodes)
+    cell = _cell(plan, omega, width)
+    if len(nodes) < 2 * P.FEWEST_WIDTHS or 2 * cell > width:
+        return 0.0
+    finer = _finer(nodes, 2 * cell)
+    samples, values = np.zeros(len(finer), SAMPLE), np.empty(len(finer), np.complex128)
+    demodulate(finer, signal, plan.real, samples)
+    carrier = 1e-300
+    for j in range(len(finer)):
+        values[j] = samples[j].rest
+        carrier += values[j].real / len(finer)
+    count, excess, fastest, chosen, steps = len(values), 0.0, 0.0, 0, 1
+    while count >= 8 and steps * cell < 4 * width:
+        along, across = _halve(values[:count])
+        count //= 2
+        evidence = count * math.log((along + across) ** 2 / (4 * along * across)) / 2
+        if not chosen and evidence > P.KEYED_EVIDENCE and along - across > P.KEYED_DETAIL * carrier**2:
+            chosen, fastest = steps, along - across
+        excess, steps = excess + (along - across) * (chosen > 0), 2 * steps
+    deep = excess > max(P.KEYED_DEPTH * carrier**2, 2 * fastest) and P.KEYED_FINER * chosen * cell < width
+    return max(P.KEYED_WIDTH * chosen * cell, plan.narrowest) if deep and _goes_off(samples, chosen) else 0.0
+
+
+@allocating
+def _goes_off(samples: Records, steps: int) -> bool:
+    """Whether the baseband rests at zero for a quarter of the time. Lines that beat pass through it."""
+    values, level = np.zeros(len(samples) // steps, np.complex128), 0.0
+    for j in range(len(values) * steps):
+        values[j // steps] += samples[j].rest
+    low, high = values.real.min(), values.real.max()
+    peak = high
+    for _ in range(12):
+        level = (low + high) / 2
+        low, high = (level, high) if 4 * np.count_nonzero(values.real < level) < len(values) else (low, level)
+    along = across = 0.0
+    for value in values:
+        along, across = (
+            along + value.real**2 * (value.real < level),
+            across + value.imag**2 * (value.real < level),
+        )
+    return bool(along - 1.5 * across < (P.KEYED_OFF * peak) ** 2 * len(values) / 4)
+
+
+@lean
+def _halve(values: Complexes) -> tuple[float, float]:
+    """Put the means of pairs in the first half, and return the power that is lost, along and across."""
+    along, across, count = 1e-300, 1e-300, len(values) // 2
+    for j in range(count):
+        step, values[j] = (values[2 * j] - values[2 * j + 1]) / 2, (values[2 * j] + values[2 * j + 1]) / 2
+        along, across = along + step.real**2 / count, across + step.imag**2 / count
+    return along, across

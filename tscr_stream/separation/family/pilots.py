@@ -1,0 +1,106 @@
+"""A family's pilots: the few orders that the follower carries on, and that carry the rest."""
+
+import cmath
+import math
+
+import numpy as np
+
+from tscr_stream._entries import entry
+from tscr_stream._jit import lean
+from tscr_stream.separation import parameters as P
+from tscr_stream.separation.follow.motion import set_out
+from tscr_stream.separation.follow.restart import ready
+from tscr_stream.separation.model.curves import power
+from tscr_stream.separation.model.splice import SHORTEST, cut
+from tscr_stream.separation.model.tracks import (
+    AMPLITUDE,
+    CHIRP,
+    CURVE,
+    OMEGA,
+    PHASE,
+    SLOPE,
+    Tracks,
+    nodes_of,
+    unlock,
+)
+from tscr_stream.separation.numerics.arrays import Indices, Record
+from tscr_stream.separation.plan import Plan
+
+_RECENT = 6  # nodes
+
+
+@entry
+def choose_pilots(plan: Plan, tracks: Tracks, slots: Indices) -> None:
+    """Ready the clearest live members of a family to be followed. A higher order says more of the phase."""
+    merits, snrs = np.zeros(len(slots)), np.zeros(len(slots))
+    for k, slot in enumerate(slots):
+        track, recent = tracks.rows[slot], nodes_of(tracks, slot)[-_RECENT:]
+        for node in recent[: len(recent) * track.live]:
+            snrs[k] += power(node.gain) * node.width / track.noise / len(recent)
+        merits[k] = snrs[k] * track.order**P.PILOT_ORDER * (P.TENURE**2 if track.pilot else 1.0)
+    guide = -1
+    for k, slot in enumerate(slots):
+        track = tracks.rows[slot]
+        guide = k if track.pilot and track.live and (guide < 0 or merits[k] > merits[guide]) else guide
+    for k, slot in enumerate(slots):
+        track, better = tracks.rows[slot], 0
+        for merit in merits:
+            better += merit > merits[k]
+        chosen = track.live and track.count > 2 and better < (P.PILOTS if snrs[k] > P.FAINT_PILOT else 2)
+        end = nodes_of(tracks, slot)[-1]
+        if chosen and not track.pilot and guide >= 0:
+            _set_out_beside(plan, track, end, tracks.rows[slots[guide]])
+        elif chosen and not track.pilot:
+            ready(tracks, slot, end.time, 1.0)
+            track.aligned = min(track.aligned, track.time - 1)
+        track.pilot, track.standing = chosen, P.MOST_STANDING
+        track.width = max(track.width, end.width)
+
+
+@lean
+def _set_out_beside(plan: Plan, track: Record, end: Record, guide: Record) -> None:
+    """The follower's state at the end of a pilot is surer than the smoother's."""
+    for state in (OMEGA, CHIRP, CURVE):
+        origin = plan.zero * (state == OMEGA)
+        track.state[state] = origin + (guide.state[state] - origin) * track.order / guide.order
+    track.state[AMPLITUDE], track.state[SLOPE] = abs(end.gain) + 1e-150, 0.0
+    track.state[PHASE] = end.phase + cmath.phase(end.gain)
+    set_out(track, end.time, min(guide.width, end.width / P.FAMILY_WIDTH), 0.5)
+    track.credit, track.heard = guide.credit, guide.heard
+
+
+@entry
+def check_pilots(plan: Plan, tracks: Tracks, slots: Indices, delivered: float) -> None:
+    """After following: those that were lost or outvoted are carried, and without a majority they leave."""
+    best, leader, agreeing, pilots, total = 0.0, -1, 0, 0, 0.0
+    for slot in slots:
+        track, support, count = tracks.rows[slot], 0.0, 0
+        pilots, total = pilots + track.pilot, total + track.strength**2
+        for other in slots[: len(slots) * (track.pilot and track.live)]:
+            if _agree(plan, track, tracks.rows[other]):
+                rival = tracks.rows[other]
+                support += 1 / (rival.noise / (rival.level * rival.width) + P.ORDER_WANDER)
+                count += 1
+        if support > best:
+            best, leader, agreeing = support, slot, count
+    # A minor order that outlives all the rest has most likely turned onto the next note's.
+    if agreeing == 1 and pilots > 2 and 2 * tracks.rows[leader].strength ** 2 < total:
+        tracks.rows[leader].live, tracks.rows[leader].heard = False, tracks.rows[leader].aligned
+        leader = -1
+    for slot in slots:
+        track = tracks.rows[slot]
+        if not track.pilot or (leader >= 0 and _agree(plan, tracks.rows[leader], track)):
+            continue
+        if track.live and agreeing < 2 and leader >= 0 and not (track.group or tracks.rows[leader].group):
+            unlock(track)
+        else:
+            stop = track.aligned if track.live else track.heard
+            track.live, track.pilot = True, False
+            cut(tracks, slot, -math.inf, max(stop, delivered + SHORTEST))
+
+
+@lean
+def _agree(plan: Plan, track: Record, other: Record) -> bool:
+    apart = (track.state[OMEGA] - plan.zero) / track.order - (other.state[OMEGA] - plan.zero) / other.order
+    scale = min(track.order, other.order) * min(track.width, other.width)
+    return bool(other.pilot and other.live and abs(apart) * scale < P.PILOTS_APART)
