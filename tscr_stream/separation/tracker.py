@@ -101,7 +101,8 @@ class Tracker:
     def _begin(self) -> Stages:
         self._samples = Samples(self._plan, self._request.iq)
         self._emitter = Emitter(self._plan, self._request.band, self._origin, self._row_spacing())
-        self._stages = Stages(self._plan, self._samples, self._emitter, self._ids)
+        shaft = self._tachometer.turns_at if self._tachometer else None
+        self._stages = Stages(self._plan, self._samples, self._emitter, self._ids, shaft)
         if self._early:
             early: NDArray[Any] = np.concatenate(self._early)
             self._add(early)
