@@ -135,4 +135,4 @@ def test_a_sound_server_that_freezes_or_dies_does_not_hang_the_run(start, pulse,
         run.expect("is not keeping up")
         run.process.terminate()
     assert ("cannot play on the speaker" if status else "did not take") in run.finish(status).err
-    assert len(list(load_run(tmp_path / "run").streams[0].modes())) == 3
+    assert len(list(load_run(tmp_path / "run").streams[0].modes())) == 6

@@ -95,7 +95,10 @@ def test_with_no_display_the_demo_runs_in_the_terminal_and_finds_its_voices(tscr
     run = tscr("demo", "--duration", 6, *SAVED)
     assert "showing the modes in the terminal" in run.err
     voices = demo.voices(0, 6 * demo.RATE)
-    assert_recovered(Scene(voices.sum(axis=0), voices), saved_waves(tmp_path / "run", "mode_*"), 0.1)
+    mixture, modes = voices.sum(axis=(0, 1)), np.concatenate(voices)
+    assert_recovered(Scene(mixture, modes), saved_waves(tmp_path / "run", "mode_*"), 0.1)
+    families = [(each.start, each.read()) for each in load_run(tmp_path / "run").streams[0].families()]
+    assert_recovered(Scene(mixture, voices.sum(axis=1)), families, 0.1)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -105,13 +108,13 @@ def test_a_signal_flushes_and_closes_every_output(start, tmp_path, number):
     sub.expect("waiting for modes")
     run = start("run", "demo", "--publish", endpoint, "--out", "run")
     wait_until(lambda: sub.out and progress(tmp_path / "run") > demo.RATE)
-    assert "demo: 3 modes" in run.interrupt(number).out
+    assert "demo: 2 families of 6 modes" in run.interrupt(number).out
     stream = read_run(tmp_path / "run")[0]["streams"][0]
     assert stream["state"] == "stopped"
     ends = [start + len(samples) for start, samples in saved_waves(tmp_path / "run", "*")]
-    assert ends == [stream["samples"]] * 4
+    assert ends == [stream["samples"]] * 9  # the modes, their two families and the residual
     last = [header for header in map(json.loads, sub.finish().out.splitlines()) if header["last"]]
-    assert [header["start"] + header["count"] for header in last] == [stream["samples"]] * 3
+    assert [header["start"] + header["count"] for header in last] == [stream["samples"]] * 6
 
 
 def test_a_signal_while_compiling_leaves_no_run_behind(start, tmp_path):
@@ -161,7 +164,7 @@ def test_the_documented_subscribers_work(start):
     wait_until(lambda: all(each.out.count("\n") > 20 or each.process.poll() is not None for each in readers))
     run.interrupt()
     for reader in readers:
-        assert {line.split()[0] for line in reader.finish().out.splitlines()} == {"0", "1", "2"}
+        assert {line.split()[0] for line in reader.finish().out.splitlines()} == set("012345")
 
 
 def test_a_file_name_that_is_not_unicode(tscr, chirps_wav, tmp_path):

@@ -90,7 +90,8 @@ def test_each_chirp_keeps_its_colour_through_the_crossing(start, screen, chirps_
 
 def test_closing_the_demos_window_ends_the_run(start, screen, tmp_path):
     run = start("demo", "--publish", "off", "--out", "run", env=screen.env)
-    wait_until(lambda: screen.shows(3))
+    wait_until(lambda: screen.shows(2))
+    assert not len(screen.pixels(COLOURS[2])[0])  # six modes, in the colours of two voices
     screen.close_window()
     run.finish()
     assert read_run(tmp_path / "run")[0]["streams"][0]["state"] == "stopped"
@@ -98,7 +99,7 @@ def test_closing_the_demos_window_ends_the_run(start, screen, tmp_path):
 
 def test_a_frozen_window_costs_no_sample_and_goes_with_the_run(start, screen, tmp_path):
     run = start("demo", "--publish", "off", "--out", "run", env=screen.env)
-    wait_until(lambda: screen.shows(3))
+    wait_until(lambda: screen.shows(2))
     window = screen.window_process()
     assert os.getpgid(window) == run.process.pid != window
     os.kill(window, signal.SIGSTOP)
@@ -116,17 +117,17 @@ def test_a_frozen_window_costs_no_sample_and_goes_with_the_run(start, screen, tm
 def test_view_joins_a_running_pipeline(start, screen):
     run = start("run", "demo", "--publish", "tcp://127.0.0.1:*")
     view = start("view", run.expect(r"publishing on (\S+)\n")[1], env=screen.env)
-    wait_until(lambda: screen.shows(3))
+    wait_until(lambda: screen.shows(2))
     screen.close_window()
     view.finish()
-    assert "3 modes" in run.interrupt().out
+    assert "6 modes" in run.interrupt().out
 
 
 def test_the_window_of_a_run_and_of_view_work_with_keys(start, screen, tmp_path):
     (server, server_secret), (client, secret) = (make_keys(str(tmp_path / name)) for name in "ab")
     keys = ("--curve-secret", server_secret, "--curve-allow", client)
     run = start("demo", "--publish", "tcp://127.0.0.1:*", *keys, env=screen.env)
-    wait_until(lambda: screen.shows(3))
+    wait_until(lambda: screen.shows(2))
     window = screen.window_process()
     assert os.getpgid(window) == run.process.pid != window
     os.kill(window, signal.SIGKILL)
@@ -134,8 +135,8 @@ def test_the_window_of_a_run_and_of_view_work_with_keys(start, screen, tmp_path)
     run.expect("the run goes on")
     endpoint = run.expect(r"publishing on (\S+)\n")[1]
     start("view", endpoint, "--curve-secret", secret, "--curve-server", server, env=screen.env)
-    wait_until(lambda: screen.shows(3))
-    assert "3 modes" in run.interrupt().out
+    wait_until(lambda: screen.shows(2))
+    assert "6 modes" in run.interrupt().out
 
 
 @pytest.mark.usefixtures("pulse")  # for its check of the packages
@@ -143,7 +144,7 @@ def test_with_no_source_a_key_starts_the_demo_even_while_microphones_are_sought(
     def pressed():
         screen.press("Return")  # the first may come before the window has the focus
         time.sleep(0.3)
-        return "Preparing" in run.err or screen.shows(3)
+        return "Preparing" in run.err or screen.shows(2)
 
     with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as mute:
         mute.bind(f"{folder}/s")
@@ -153,10 +154,10 @@ def test_with_no_source_a_key_starts_the_demo_even_while_microphones_are_sought(
         with mute.accept()[0]:  # PortAudio now waits for an answer
             wait_until(lambda: len(screen.pixels(GROUND)[0]) > 500_000)
             wait_until(pressed)
-            wait_until(lambda: screen.shows(3))
+            wait_until(lambda: screen.shows(2))
     assert "Preparing" in run.err
     screen.close_window()
-    assert "demo: 3 modes" in run.finish().out
+    assert "demo: 2 families of 6 modes" in run.finish().out
 
 
 def test_view_browses_a_saved_run(tscr, start, screen, chirps_wav):

@@ -17,7 +17,7 @@ from tscr_stream.settings import load_settings
 def test_capture_goes_on_while_paused_and_across_a_change_of_settings(own, tmp_path):
     user = own("demo")
     window, view, fields = user.window, user.view, user.window.settings.fields
-    user.until(lambda: len(user.rows()) == 3)
+    user.until(lambda: len(user.modes()) == 6)
     user.button("Record")
     user.name_file(tmp_path / "run")
     user.health("recording", "recording")
@@ -45,7 +45,7 @@ def test_capture_goes_on_while_paused_and_across_a_change_of_settings(own, tmp_p
     for name, text in (("high", "1.9k"), ("latency", 0.3), ("sensitivity", -2)):
         user.type(fields[name], text, enter=False)
     user.button("Apply")
-    user.until(lambda: len(user.rows()) == 3 and min(user.modes()) > max(before))
+    user.until(lambda: len(user.modes()) == 6 and min(user.modes()) > max(before))
     assert [gap.reason for gap in user.scene.breaks] == ["settings"]
     assert all(user.scene.traces[id].ended for id in before)
     assert (view.high, user.scene.stream.latency) == (1900, 0.3)
@@ -79,7 +79,7 @@ def test_capture_goes_on_while_paused_and_across_a_change_of_settings(own, tmp_p
     user.name_file(tmp_path / "run")
     user.health("state", "saved run")
     user.until(lambda: set(user.scene.traces) == {mode.id for mode in stream.modes()})
-    user.run.expect(r"demo: \d+ modes")  # its own pipeline has stopped
+    user.run.expect(r"demo: \d+ families of \d+ modes")  # its own pipeline has stopped
 
 
 def test_a_change_applies_to_the_picked_stream_alone(own, tmp_path):
@@ -160,7 +160,7 @@ def test_listening_plays_the_selected_mode_alone(own, pulse, monkeypatch, tmp_pa
     for name, value in pulse.env.items():
         monkeypatch.setenv(name, value)
     user = own("demo")
-    user.until(lambda: len(user.rows()) == 3)
+    user.until(lambda: len(user.modes()) == 6)
     heard = tmp_path / "heard.f32"
     command = [
         "parec",
@@ -185,7 +185,9 @@ def test_listening_plays_the_selected_mode_alone(own, pulse, monkeypatch, tmp_pa
             user.until(lambda: len(sound()) > 8000)
         finally:
             recorder.kill()
-    power = np.abs(np.fft.rfft(sound()[:8000])) ** 2
-    assert power[790:910].sum() > 0.95 * power.sum()  # the weakest voice wavers about 850 Hz
+    powers = np.abs(np.fft.rfft(sound()[:8000].reshape(-1, 200) * np.hanning(200))) ** 2  # in steps of 40 Hz
+    peaks = powers.argmax(axis=1)[:, None]
+    assert powers[np.abs(np.arange(101) - peaks) <= 2].sum() > 0.95 * powers.sum()
+    assert 900 < 40 * np.median(peaks) < 1800  # the weakest is the second voice's third order
     user.press("L")
     assert user.window.tasks.listening is None

@@ -23,7 +23,7 @@ def test_several_attach_and_reconnect_and_none_can_steer(open_window, start):
         run = start("run", "demo", "--name", name, "--publish", endpoint)
         for user in users:
             user.health("source", name)
-            user.until(lambda user=user: len(user.rows()) == 3 and not user.board.message.isVisible())
+            user.until(lambda user=user: len(user.modes()) == 6 and not user.board.message.isVisible())
             assert not any(field.isEnabled() for field in user.window.settings.fields.values())
             assert not any(user.window.commands[each].isEnabled() for each in ("Open…", "Record", "Apply"))
         run.process.send_signal(signal.SIGKILL)

@@ -92,7 +92,7 @@ def test_a_subscriber(start):
     reader = start(SUBSCRIBER.replace("tcp://127.0.0.1:5556", endpoint), program=["-u", "-c"])
     wait_until(lambda: reader.out.count("\n") > 20 or reader.process.poll() is not None)
     run.interrupt()
-    assert {line.split()[0] for line in reader.finish().out.splitlines()} == {"0", "1", "2"}
+    assert {line.split()[0] for line in reader.finish().out.splitlines()} == set("012345")
     assert not reader.err
 
 

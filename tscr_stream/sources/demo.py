@@ -1,4 +1,4 @@
-"""An endless scene in which three modes keep crossing."""
+"""An endless scene in which two harmonic voices keep passing through each other."""
 
 import itertools
 from collections.abc import Iterator
@@ -16,33 +16,32 @@ _NOISE = 0.02
 
 
 class _Voice(NamedTuple):
-    amplitude: float
-    middle: float  # Hz
+    amplitudes: tuple[float, ...]  # of the orders from 1 up
+    middle: float  # Hz, of the fundamental
     swing: float  # Hz
     period: float  # seconds
     angle: float  # radians
 
 
 _VOICES = (
-    _Voice(0.30, 1100, 600, 4.0, -0.8),
-    _Voice(0.25, 1150, 550, 4.0, 2.1),
-    _Voice(0.20, 850, 40, 5.0, 0.0),
+    _Voice((0.22, 0.16, 0.12), 440, 160, 5.0, -0.8),
+    _Voice((0.14, 0.19, 0.11), 450, 140, 5.0, 2.1),
 )
 
 
 def voices(start: int, count: int) -> NDArray[np.float64]:
-    """The true modes as `[mode, sample]`."""
+    """The true modes as `[voice, order - 1, sample]`."""
     time = (start + np.arange(count)) % (_PERIOD * RATE) / RATE
     waves = []
     for voice in _VOICES:
         turn = 2 * np.pi * time / voice.period + voice.angle
         phase = 2 * np.pi * voice.middle * time - voice.swing * voice.period * np.cos(turn)
-        waves.append(voice.amplitude * np.cos(phase))
+        waves.append([gain * np.cos(order * phase) for order, gain in enumerate(voice.amplitudes, 1)])
     return np.array(waves)
 
 
 class Demo(StoredSource):
-    """Two sirens and a wavering tone, in noise."""
+    """Two sirens with three harmonics each, in noise."""
 
     def __init__(self, settings: Settings) -> None:
         refuse_others(settings)
@@ -53,4 +52,4 @@ class Demo(StoredSource):
     def blocks(self) -> Iterator[NDArray[Any]]:
         noise = np.random.default_rng(0)
         for start in itertools.count(0, RATE):
-            yield voices(start, RATE).sum(axis=0) + noise.normal(0, _NOISE, RATE)
+            yield voices(start, RATE).sum(axis=(0, 1)) + noise.normal(0, _NOISE, RATE)
