@@ -211,3 +211,13 @@ def test_listening_follows_a_family_through_a_pause_and_into_new_modes(
         for low, high in ((590, 690), (1300, 1360), (2420, 2580))
     ]
     assert min(orders) > 0.02 and sum(orders) > 0.95
+
+
+def test_the_demos_voices_are_two_families_of_three_orders(own):
+    user = own("demo")
+    user.until(lambda: len(user.rows()) == 8)
+    assert [row[0][:2] for row in user.rows()] == ["▾ ", "×1", "×2", "×3"] * 2
+    user.press("K")
+    user.until(lambda: len(user.board.orders.curves) == 3 and user.scene.end > 2)
+    levels = [np.nanmedian(user.board.orders.curves[order].levels) for order in (1, 2, 3)]
+    np.testing.assert_allclose(levels, 20 * np.log10([0.22, 0.16, 0.12]), atol=0.3)

@@ -38,7 +38,9 @@ _RPM_HEIGHT = 340  # pixels that the panel of level against speed adds
 _LABELLED = 24  # families and lone modes
 _LISTED = 6  # families in the legend
 _NAMED_ORDERS = 12  # of each of those, on the picture
-_RIDGE_ROOM, _LABEL_ROOM = 12, (44, 20)  # pixels
+_CURVES = 16  # of level and chirp rate, which the families share
+_RIDGE_ROOM = 12  # pixels
+_LABEL_LETTER, _LABEL_LINE = 10, 22  # pixels
 _LANE, _LETTER = 23, 7.5  # pixels: the height of an alarm's bar with its name, and a letter of that
 _STYLE = {
     **dict.fromkeys(("figure.facecolor", "axes.facecolor", "savefig.facecolor"), traces.GROUND),
@@ -82,7 +84,8 @@ def draw(scene: Scene, path: Path, *, rpm: bool = False) -> None:
         if image := fill_picture(picture, scene, _CELLS, labelled=_LABELLED):
             figure.colorbar(image, ax=picture, label="Level (dB)", pad=0.01, aspect=35)
         picture.set_title(f"{printable(scene.stream.name)}: {summary(scene)}")
-        leading = [each for members in families.values() for each in _leading(by_order(members))]
+        share = min(LEADING, max(1, _CURVES // (sum(not scene.families[id].lone for id in families) or 1)))
+        leading = [each for members in families.values() for each in _leading(by_order(members), share)]
         for colour, points in _bundles(scene, leading):
             _draw_lines(level, points, traces.decibels(points[traces.AMPLITUDE]), colour)
             _draw_lines(chirp, points, points[traces.CHIRP_RATE], colour)
@@ -148,8 +151,8 @@ def fill_picture(axes: Any, scene: Scene, size: tuple[int, int], *, labelled: in
     return image
 
 
-def _leading(orders: dict[float, list[Membership]]) -> list[Membership]:
-    return [member for members in list(orders.values())[:LEADING] for member in members]
+def _leading(orders: dict[float, list[Membership]], count: int = LEADING) -> list[Membership]:
+    return [member for members in list(orders.values())[:count] for member in members]
 
 
 def _points(scene: Scene, member: Membership) -> Floats:
@@ -173,7 +176,7 @@ def _draw_labels(
         (group, False) for orders in families[:_LISTED] for group in list(orders.values())[1:_NAMED_ORDERS]
     ]
     corner, reach = np.array([scene.start, scene.shown[0]]), np.array([scene.end, scene.shown[1]])
-    placed: list[Floats] = []
+    placed: list[tuple[Floats, Floats]] = []
     for members, named in wanted:
         member = max(members, key=lambda member: member.energy)
         text = order_name(member.order)
@@ -183,12 +186,13 @@ def _draw_labels(
                 if scene.families[member.family].lone
                 else f"{family_name(member.family)} {text}"
             )
-        points = _points(scene, member)
-        for share in (1 / 3, 2 / 3):
+        points, half = _points(scene, member), np.array([len(text) * _LABEL_LETTER, _LABEL_LINE]) / 2
+        for share in (1 / 3, 2 / 3, 0.1, 0.9):
             point = points[: traces.CHIRP_RATE, int(share * points.shape[1])]
             pixel = (point - corner) / (reach - corner) * size
-            if all((np.abs(pixel - other) > _LABEL_ROOM).any() for other in placed):
-                placed.append(pixel)
+            clear = all((np.abs(pixel - other) > half + room).any() for other, room in placed)
+            if clear and half[0] < pixel[0] < size[0] - half[0] and pixel[1] < size[1] - _LABEL_LINE:
+                placed.append((pixel, half))
                 where = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
                 look = {
                     "color": scene.colour(member),
@@ -218,7 +222,7 @@ def _draw_legend(figure: Any, scene: Scene, families: dict[int, list[Membership]
             Line2D([], [], color=scene.families[id].colour, linewidth=3, label=text + listed_orders(orders))
         )
     if lines:
-        title = f"The strongest {_LISTED} of {len(listed):,} families" if len(listed) > _LISTED else None
+        title = f"The {_LISTED} strongest families" if len(listed) > _LISTED else None
         figure.legend(
             handles=lines, title=title, loc="outside lower center", ncols=2, frameon=False, fontsize=10
         )

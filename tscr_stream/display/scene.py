@@ -137,7 +137,7 @@ class Scene:
                 last.stop = member.start
         family = self.families[member.family]
         joined |= member.start == trace.stop
-        family.energy += trace.extend(points, member.start, member.stop, joined=joined)
+        family.energy += trace.extend(points, member.stop, joined=joined)
         family.stop = max(family.stop, member.stop)
         return trace
 

@@ -59,7 +59,7 @@ class Trace:
     def points(self) -> Floats:
         return self._store[:, : self._count]
 
-    def extend(self, points: Floats, start: float, stop: float, *, joined: bool = True) -> float:
+    def extend(self, points: Floats, stop: float, *, joined: bool = True) -> float:
         """Add points to the last member, and return their energy. They have the rows before `PART`."""
         count = self._count + points.shape[1]
         if count > self._store.shape[1]:
@@ -67,7 +67,8 @@ class Trace:
         self._part += not joined
         self._store[:PART, self._count : count], self._store[PART, self._count : count] = points, self._part
         amplitudes, frequencies = points[AMPLITUDE], points[FREQUENCY].tolist()
-        energy = float(amplitudes @ amplitudes) / len(amplitudes) * (stop - start)
+        spans = np.concatenate([points[TIME, 1:], [stop]]) - points[TIME]  # hops are not all alike
+        energy = float(amplitudes**2 @ spans)
         member = self.members[-1]
         member.low, member.high = min(member.low, *frequencies), max(member.high, *frequencies)
         member.stop, member.energy = stop, member.energy + energy
