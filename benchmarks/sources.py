@@ -157,7 +157,7 @@ def many_orders(rng: np.random.Generator) -> Mixture:
     """Three strong orders and 120 that are each too weak to be found alone, beside a faint whistle."""
     t = _clock(8000, 10)
     speed = 25 + np.sin(TAU * (t / 9 + rng.random()))
-    shaft = source(rng, 8000, speed, dict.fromkeys(map(float, range(1, 124)), 0.07) | {2: 1, 9: 1, 20: 1})
+    shaft = source(rng, 8000, speed, dict.fromkeys(map(float, range(1, 124)), 0.035) | {2: 1, 9: 1, 20: 1})
     return _mixed(rng, [shaft, source(rng, 8000, 3400 + 10 * t, {1: 0.3})], 0.6, 8000, (10, 3800), 2.0)
 
 
@@ -218,7 +218,7 @@ SCENES: dict[Callable[[np.random.Generator], Mixture], float] = {
 
 
 def score(mixture: Mixture, families: list[tscr.Family]) -> tuple[Floats, Floats]:
-    """Each source against a family of its own: dB over distortion, and the share of its pitch that is right."""
+    """Each source against a family of its own: dB over distortion, and its share of right pitch."""
     count, size = len(mixture.sources), len(mixture.signal)
     waves, pitches = np.zeros((len(families) + count, size)), np.full((len(families) + count, size), np.nan)
     for index, family in enumerate(families):

@@ -1,5 +1,8 @@
 """A shaft whose angle is given by a tachometer, in the library and in `tscr run`."""
 
+import os
+import subprocess
+
 import numpy as np
 import pytest
 import soundfile
@@ -118,3 +121,29 @@ def test_a_dead_tachometer_gets_one_warning_and_the_shaft_is_found_blind(start, 
     assert run.finish().err.count("the tachometer on channel 1 has shown no regular pulses") == 1
     shaft = max(families(load_run(tmp_path / "run").streams[0].modes()), key=lambda family: family.energy)
     assert np.nanmedian(shaft.fundamental) == pytest.approx(np.median(SPEED), rel=0.01)
+
+
+def test_a_stereo_microphone_carries_its_tachometer(start, pulse, tmp_path):
+    turns = 42 * np.arange(60 * 48_000) / 48_000
+    # Found blind, this would be a lone mode.
+    tone = 0.2 * np.cos(2 * np.pi * 5 * turns) + np.random.default_rng(0).normal(0, 0.003, len(turns))
+    soundfile.write(tmp_path / "rig.wav", np.c_[0.5 * (turns % 1 < 0.2), tone], 48_000)
+    with subprocess.Popen(["paplay", tmp_path / "rig.wav"], env=os.environ | pulse.env) as player:
+        try:
+            flags = "--rate", 48_000, "--tacho", 1, "--latency", 1, "--duration", 3
+            start("run", "mic:pulse", *flags, *SAVED, env=pulse.env).finish()
+        finally:
+            player.kill()
+    shaft = max(families(load_run(tmp_path / "run").streams[0].modes()), key=lambda family: family.energy)
+    strongest = max(shaft.modes, key=lambda mode: mode.amplitude.sum())
+    assert (strongest.order, np.nanmedian(shaft.fundamental)) == (5, pytest.approx(42, abs=0.05))
+
+
+def test_the_plates_run_up_is_one_family(tscr, tmp_path, shared):
+    flags = "--rate", 1280, "--band", 5, 300, "--latency", 5, "--tacho", 2, "--out", "run", "--publish", "off"
+    tscr("run", shared / "recordings" / "runup_plateVib.txt", *flags)
+    shaft = max(families(load_run(tmp_path / "run").streams[0].modes()), key=lambda family: len(family.modes))
+    assert [mode.order for mode in shaft.modes][:20] == [*range(1, 21)]
+    time = np.arange(shaft.start, shaft.stop) / 1280
+    assert time[0] < 0.5 and time[-1] > 39
+    assert shaft.fundamental == pytest.approx(5 + 1.396 * time, rel=0.01)

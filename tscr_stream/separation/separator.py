@@ -37,7 +37,8 @@ class Separator:
         iq: Whether samples are complex, with signed frequencies.
         latency: Seconds. When `process` returns, all of every mode older than this is delivered.
             By default it suits the band.
-        max_modes: The most modes followed at once. The strongest are kept: see `capped_until`.
+        max_modes: The most modes delivered at once. The strongest are kept: see `capped_until`. By default
+            it is 32 lone modes, and up to 400 more that are orders of families.
         sigma: Fixes the window's width at this many cycles of each mode, instead of adapting it.
         sensitivity: Decibels by which to lower the detection threshold; negative raises it.
         method: `"track"`, or `"direct"` for the paper's Algorithm 1.

@@ -15,6 +15,7 @@ from tscr_stream.separation.associate.trial import settle
 from tscr_stream.separation.detect.search import Search
 from tscr_stream.separation.effort import Effort
 from tscr_stream.separation.family.carrier import carry_keyed
+from tscr_stream.separation.family.claim import claim
 from tscr_stream.separation.family.exchange import exchange_families
 from tscr_stream.separation.family.identity import Identities
 from tscr_stream.separation.family.join import join_families
@@ -57,25 +58,24 @@ class Stages:
             # The tracks are sound well past this delivery, and the next pass catches up.
             self._settled = False
         else:
-            self._follow(frontier, final)
+            self._follow(frontier)
             self._smooth()
+            if self._shaft:
+                self._shaft.settle_new(space)
+                claim(space)
             if final or self._unsearched >= effort.search_every:
                 self._find_new_tracks(frontier, final, effort)
             self._renew_allowance(final)
             reconnect(space, due=until + plan.step / 2)
             exchange_families(space, due=until + plan.step / 2)
-            for _ in range(P.STEPS if final else 0):
-                end_the_silent(space.tracks, space.used())
-                for members in space.families():
-                    space.restore(members)
-                    space.subtract(realign(space, members))
-                self._smooth()
+            if final:
+                self._converge()
             counted = space.used() if effort.drops_modes else space.lone()
             follow_the_strongest(space.tracks, counted, self._most_tracks(effort), space.delivered)
             self._settled = all_settled(plan, space.tracks, space.used(), float(until), float(frontier))
         return self._deliver(until, final, effort) if until > space.delivered else []
 
-    def _follow(self, frontier: int, final: bool) -> None:
+    def _follow(self, frontier: int) -> None:
         """Carry the live tracks on to the frontier, and take every track out of the signal."""
         plan, space = self._plan, self.space
         signal, space.quietest = self._samples.signal()
@@ -101,6 +101,19 @@ class Stages:
         self._samples.clean(space.residual)
         sharpen(space.plan, space.tracks, settle(space, space.used()), space.residual, space.delivered)
 
+    def _converge(self) -> None:
+        """At the end of a run, make the steps that later passes would have, and more while they help much."""
+        space, energy = self.space, math.inf
+        for count in range(1, 4 * P.STEPS):
+            end_the_silent(space.tracks, space.used())
+            for members in space.families():
+                space.restore(members)
+                space.subtract(realign(space, members))
+            self._smooth()
+            before, energy = energy, float(np.square(space.residual[1:3], dtype=float).sum())
+            if count >= P.STEPS and energy > 0.9 * before:
+                return
+
     def _find_new_tracks(self, frontier: int, final: bool, effort: Effort) -> None:
         """Search the residual in rounds, as taking out strong modes bares weak ones."""
         space, search, hurried = self.space, self._search, effort.search_every > 1
@@ -122,6 +135,8 @@ class Stages:
                 regroup(space, newborn)
                 reconnect(space, due=-math.inf)
                 sharpen(space.plan, space.tracks, space.used(), space.residual, space.delivered)
+            if len(newborn):
+                claim(space)
             join_families(space, newborn, final)
             if space.plan.traces >= 1 and not hurried:
                 retrace_faint(space)

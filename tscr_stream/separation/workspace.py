@@ -36,6 +36,10 @@ class Workspace:
         allowance: How many more nodes may be followed or smoothed in this pass before moves are put off.
         traces: How many more beam searches may be made.
         quietest: The least noise that rounding leaves.
+        signal: The samples with no track taken out, which go on past the frontier.
+        locks: Gives each new family its `lock`.
+        visit: Counts the rounds of joining, so that a family is examined once in each.
+        most_orders: How many a family may have.
     """
 
     def __init__(self, plan: Plan) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 from tscr_stream._entries import entry
 from tscr_stream._jit import allocating, lean
 from tscr_stream.separation import parameters as P
-from tscr_stream.separation.associate.cost import price_of_a_track
+from tscr_stream.separation.associate.cost import price_of_a_family, price_of_a_track
 from tscr_stream.separation.associate.extent import is_sure, length_at
 from tscr_stream.separation.model.curves import add_track, bounds, locate
 from tscr_stream.separation.model.splice import SHORTEST, cut
 from tscr_stream.separation.model.tracks import UNNAMED, Tracks, nodes_of
-from tscr_stream.separation.numerics.arrays import IndexRows, Indices, Record, Records, Span
+from tscr_stream.separation.numerics.arrays import DoubleRows, IndexRows, Indices, Record, Records, Span
 from tscr_stream.separation.plan import Plan
 from tscr_stream.separation.workspace import Workspace
 
@@ -38,12 +38,7 @@ class Stretch(NamedTuple):
 def admit(space: Workspace, limit: int, final: bool, ids: Iterator[int]) -> tuple[list[Stretch], int]:
     """The stretches up to the input sample `limit`, and the sample after the last that a cap left out."""
     plan, rows, stretches = space.plan, space.rows, []
-    slots, until = space.used(), limit / plan.decimation
-    apart = (rows["lock"][slots] != 0) & (plan.max_orders > 0)
-    runs, capped = _runs(plan, space.tracks, slots[~apart], space.delivered, until, plan.max_modes)
-    if apart.any():
-        more, also = _runs(plan, space.tracks, slots[apart], space.delivered, until, plan.max_orders)
-        runs, capped = runs + more, max(capped, also)
+    runs, capped = _choose(space, limit / plan.decimation)
     seam = int(space.delivered) * plan.decimation
     for slot, begin, end in runs:
         id, start, ending = (
@@ -59,6 +54,34 @@ def admit(space: Workspace, limit: int, final: bool, ids: Iterator[int]) -> tupl
             )
             rows["id"][slot] = UNNAMED if last else stretches[-1].id
     return stretches, min(math.ceil(capped * plan.decimation), limit)
+
+
+def _choose(space: Workspace, until: float) -> tuple[list[Run], float]:
+    """By default, orders do not count against lone modes, and the faintest get only what room is left."""
+    plan, rows, slots = space.plan, space.rows, space.used()
+
+    def runs(slots: Indices, most: int, rivals: list[Run]) -> tuple[list[Run], float]:
+        spans = np.array(rivals, float).reshape(-1, 3)
+        return (
+            _runs(plan, space.tracks, slots, space.delivered, until, most, spans) if len(slots) else ([], 0.0)
+        )
+
+    if not rows["lock"].any():
+        return runs(slots, plan.max_modes, [])
+    faint = np.zeros(len(rows), np.bool_)
+    for members in space.families():
+        # Orders are cheap to prove, so a new family must be worth a mode as a whole.
+        if (rows["id"][members] == UNNAMED).all() and rows["evidence"][members].sum() < price_of_a_family(
+            plan
+        ):
+            slots = np.setdiff1d(slots, members)
+        faint[members] = rows["strength"][members] < P.FAINT_ORDER * rows["strength"][members].max()
+    if not plan.max_orders:
+        return runs(slots, plan.max_modes, [])
+    locked, faint = rows["lock"][slots] != 0, faint[slots]
+    lone, orders = runs(slots[~locked], plan.max_modes, []), runs(slots[locked & ~faint], plan.max_orders, [])
+    rest = runs(slots[faint], plan.max_modes, lone[0] + orders[0])
+    return lone[0] + orders[0] + rest[0], max(lone[1], orders[1], rest[1])
 
 
 @allocating
@@ -77,10 +100,11 @@ def _by_rank(plan: Plan, tracks: Tracks, slots: Indices) -> Indices:
 
 @entry
 def _runs(
-    plan: Plan, tracks: Tracks, slots: Indices, seam: float, until: float, most: int
+    plan: Plan, tracks: Tracks, slots: Indices, seam: float, until: float, most: int, taken: DoubleRows
 ) -> tuple[list[Run], float]:
-    """The runs that may be delivered from the seam on, and the last time at which the cap refused one."""
-    ranked, runs, capped = _by_rank(plan, tracks, slots), [(0, 0.0, 0.0) for _ in range(0)], 0.0
+    """The runs that may be delivered beside those `taken`, and when the cap last refused one."""
+    ranked, capped = _by_rank(plan, tracks, slots), 0.0
+    runs = [(0, taken[k, 1], taken[k, 2]) for k in range(len(taken))]
     waiting = 0  # modes that have yet to be given the one sample that they need to end on
     for slot in ranked:
         waiting += tracks.rows[slot].id != UNNAMED
@@ -102,7 +126,7 @@ def _runs(
             if named or (begin > seam and i > first and _is_mode(plan, tracks.rows[slot], nodes, first, i)):
                 runs.append((slot, seam if named else max(nodes[first].time, seam), max(begin, seam + 1e-3)))
             first, named = i + 1, False
-    return runs, capped
+    return runs[len(taken) :], capped
 
 
 @lean

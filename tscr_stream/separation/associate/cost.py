@@ -18,9 +18,15 @@ from tscr_stream.separation.plan import Plan
 
 
 @lean
+def price_of_a_family(plan: Plan) -> float:
+    """The evidence that a new source needs. Noise offers more of it the more cells are searched."""
+    return float((plan.threshold + P.BIRTH) * plan.caution)
+
+
+@lean
 def price_of_a_track(plan: Plan, track: Record) -> float:
-    """The evidence that a new mode needs. Noise offers more of it the more cells are searched."""
-    return float((P.ORDER_BIRTH if track.lock else plan.threshold + P.BIRTH) * plan.caution)
+    """The evidence that a new mode needs."""
+    return float(P.ORDER_BIRTH * plan.caution) if track.lock else price_of_a_family(plan)
 
 
 @lean

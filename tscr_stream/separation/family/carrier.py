@@ -30,7 +30,7 @@ from tscr_stream.separation.workspace import Workspace
 
 def carry_keyed(space: Workspace) -> None:
     """Carry each keyed track that has lately been heard on to the frontier. They are not in the residual."""
-    for slot in np.flatnonzero(space.rows["keying"] * space.rows["pilot"] * space.rows["count"]).tolist():
+    for slot in np.flatnonzero(space.rows["keying"] * space.rows["pilot"] * space.rows["lock"]).tolist():
         row = space.rows[slot]
         needed = math.ceil((space.frontier - row["aligned"]) / (NODE_SPACING * row["keying"])) + 2
         if row["count"] + needed > row["room"]:
@@ -52,6 +52,7 @@ def _carry(tracks: Tracks, slot: int, oldest: int, delivered: float, frontier: f
     first, nodes = locate(nodes[:kept], oldest), room_of(tracks, slot)
     ridge, last = _ridge(nodes[first:kept], track.width, frontier), nodes[kept - 1]
     added = max(round((frontier - last.time) / (NODE_SPACING * track.keying)), int(frontier > last.time))
+    added = min(added, len(nodes) - kept)
     for j in range(added):
         node = nodes[kept + j]
         node.time, node.width = last.time + (frontier - last.time) * (j + 1) / added, track.keying
@@ -71,6 +72,7 @@ def _carry(tracks: Tracks, slot: int, oldest: int, delivered: float, frontier: f
     track.state[PHASE] = nodes[track.count - 1].phase + cmath.phase(point.gain)
     track.state[CHIRP] = (ridge[-1].omega - ridge[-2].omega) / (ridge[-1].time - ridge[-2].time)
     set_out(track, frontier, track.width, 0.3)
+    track.misfit += P.KEYED_DOUBT * track.level * track.width
     track.fitted, track.drift[OF_CURVE], track.standing = True, 0.0, P.MOST_STANDING
 
 

@@ -24,14 +24,14 @@ class Course(NamedTuple):
 
 
 @lean
-def line_through(nodes: Records, time: float, reach: float) -> Course:
-    """Fit the nodes within `reach` of a time."""
+def line_through(nodes: Records, time: float, reach: float, even: bool = False) -> Course:
+    """Fit the nodes within `reach` of a time, weighed by their power unless the fit is to be `even`."""
     mass, t1, t2, w1, w2, wt, width, level = 1e-300, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     origin = nodes[locate(nodes, time)].omega
     for j in range(locate(nodes, time - reach), locate(nodes, time + reach) + 2):
         node = nodes[j]
         weight, t, w = (
-            (power(node.gain) + 1e-290) * length_at(nodes, j),
+            (1.0 if even else power(node.gain) + 1e-290) * length_at(nodes, j),
             node.time - time,
             node.omega - origin,
         )

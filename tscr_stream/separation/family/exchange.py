@@ -47,6 +47,8 @@ def _junctions(space: Workspace, due: float) -> list[Junction]:
         if len(orders):
             best = [(rows["strength"][ours[here]] * rows["strength"][theirs[there]] * orders).argmax()]
             for each in between(ours[here[best]], theirs[there[best]], -math.inf):
+                if rows["id"][each.head] == UNNAMED and rows["id"][each.tail] != UNNAMED and not each.goes_on:
+                    continue  # a mode does not give its future to a scrap
                 timbre = timbre_relief(space.tracks, ours, theirs, each.met, each.parted)
                 found.append(each._replace(relief=each.relief + P.TIMBRE * timbre))
     return [

@@ -30,29 +30,30 @@ class Identities:
     def name(self, space: Workspace, stretches: list[Stretch]) -> None:
         """See that the track of each stretch has its family's id."""
         rows, plan = space.rows, space.plan
-        groups: dict[int, list[Stretch]] = {}
+        groups: dict[tuple[int, int], list[Stretch]] = {}
         for each in stretches:
             if each.first or each.last or rows["lock"][each.slot] or rows["family"][each.slot] == UNNAMED:
-                groups.setdefault(-int(rows["lock"][each.slot]) or each.slot, []).append(each)
+                lock = int(rows["lock"][each.slot])
+                groups.setdefault((lock, 0 if lock else each.slot), []).append(each)
         oldest = space.delivered - P.PAUSE * WIDTHS_PER_LATENCY * plan.widest
         self._heard = {id: each for id, each in self._heard.items() if each.until > oldest}
-        for key, group in sorted(groups.items(), key=lambda item: min(each.start for each in item[1])):
+        for (lock, _), group in sorted(groups.items(), key=lambda item: min(each.start for each in item[1])):
             lead = max(group, key=lambda each: rows["strength"][each.slot])
             members = space.family_of(lead.slot)
-            family = int(rows["family"][members].max()) if key < 0 or not lead.first else UNNAMED
+            family = int(rows["family"][members].max()) if lock or not lead.first else UNNAMED
             if family == UNNAMED:
-                rows["order"][lead.slot] = rows["order"][lead.slot] if key < 0 else 1.0
-                family = self._resumed(space, lead, lone=len(members) == 1) if lead.first else UNNAMED
+                rows["order"][lead.slot] = rows["order"][lead.slot] if lock else 1.0
+                family = self._resumed(space, lead, lone=not lock) if lead.first else UNNAMED
             if family == UNNAMED:
                 family = lead.id if lead.first else next(self._ids)
             rows["family"][members] = family
-            self._remember(space, family, lead, going_on=key >= 0 and not lead.last)
+            self._remember(space, family, lead, going_on=not lock and not lead.last)
 
     def _remember(self, space: Workspace, family: int, lead: Stretch, going_on: bool) -> None:
         """Note where a family was last heard well. It may coast on for a while after that."""
         row, nodes, decimation = space.rows[lead.slot], space.nodes(lead.slot), space.plan.decimation
         earlier = self._heard.pop(family, None)
-        if going_on:
+        if going_on or row["measured"]:
             return
         until = last_loud(
             nodes,

@@ -53,7 +53,8 @@ def try_keying(space: Workspace, slot: int) -> bool:
         return False
     if not len(trial := follow_both_ways(space, trial, signal)):
         return False
-    if not (width := _keying_width(plan, space.tracks, new, signal)):
+    width = _keying_width(plan, space.tracks, new, signal)
+    if not 0 < P.KEYED_FINER * width < space.rows["width"][new]:
         space.release(trial)
         return False
     rows = space.rows
@@ -111,9 +112,8 @@ def _parts(tracks: Tracks, carrier: int, source: int, width: float, delivered: f
         under = ours[0].time < nodes[len(nodes) // 2].time < ours[-1].time
         for node in nodes[:: max(len(nodes) // 4, 1)]:
             apart = abs(node.omega - omega_at(ours, node.time))
-            under &= apart * width < P.TOUCHING and (
-                track.id == UNNAMED or track.keying > 0 or apart * node.width < P.IN_STEP
-            )
+            on_ridge = apart * node.width < P.ON_ORDER or 2 * abs(node.gain) < track.strength
+            under &= apart * width < P.TOUCHING and (track.id == UNNAMED or track.keying > 0 or on_ridge)
         if slot == source or under or (track.lock != 0 and track.lock == tracks.rows[source].lock):
             parts[count], count = slot, count + 1
     return parts[:count]
@@ -182,13 +182,13 @@ def _keying_width(plan: Plan, tracks: Tracks, slot: int, signal: Span) -> float:
         if not chosen and evidence > P.KEYED_EVIDENCE and along - across > P.KEYED_DETAIL * carrier**2:
             chosen, fastest = steps, along - across
         excess, steps = excess + (along - across) * (chosen > 0), 2 * steps
-    deep = excess > max(P.KEYED_DEPTH * carrier**2, 2 * fastest) and P.KEYED_FINER * chosen * cell < width
+    deep = excess > max(P.KEYED_DEPTH * carrier**2, 2 * fastest)
     return max(P.KEYED_WIDTH * chosen * cell, plan.narrowest) if deep and _goes_off(samples, chosen) else 0.0
 
 
 @allocating
 def _goes_off(samples: Records, steps: int) -> bool:
-    """Whether the baseband rests at zero for a quarter of the time. Lines that beat pass through it."""
+    """Whether the baseband rests at zero for a quarter of the time, between bursts. Beats pass through it."""
     values, level = np.zeros(len(samples) // steps, np.complex128), 0.0
     for j in range(len(values) * steps):
         values[j // steps] += samples[j].rest
@@ -197,13 +197,14 @@ def _goes_off(samples: Records, steps: int) -> bool:
     for _ in range(12):
         level = (low + high) / 2
         low, high = (level, high) if 4 * np.count_nonzero(values.real < level) < len(values) else (low, level)
-    along = across = 0.0
+    along, across, bursts, on = 0.0, 0.0, 0, False
     for value in values:
+        bursts, on = bursts + (not on and value.real > 0.6 * peak), value.real > (0.25 if on else 0.6) * peak
         along, across = (
             along + value.real**2 * (value.real < level),
             across + value.imag**2 * (value.real < level),
         )
-    return bool(along - 1.5 * across < (P.KEYED_OFF * peak) ** 2 * len(values) / 4)
+    return bool(bursts > 1 and along - 1.5 * across < (P.KEYED_OFF * peak) ** 2 * len(values) / 4)
 
 
 @lean

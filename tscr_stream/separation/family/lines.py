@@ -11,7 +11,7 @@ from tscr_stream._jit import allocating, lean
 from tscr_stream.separation import parameters as P
 from tscr_stream.separation.detect.floor import LOG_BIAS
 from tscr_stream.separation.model.curves import bounds, locate, omega_at, phase_curve, point_at, power
-from tscr_stream.separation.model.tracks import Nodes, Tracks, nodes_of
+from tscr_stream.separation.model.tracks import UNNAMED, Nodes, Tracks, nodes_of
 from tscr_stream.separation.numerics.arrays import Doubles, Indices, Records, Singles, Span
 from tscr_stream.separation.numerics.phasor import phasor
 from tscr_stream.separation.plan import MOST_ORDERS, Plan
@@ -23,6 +23,7 @@ LINE = np.dtype(
         ("kinship", "f8"),  # the log of the odds that it is one, from how it moves with the reference
         ("snr", "f8"),  # over all its length
         ("noise", "f8"),
+        ("brief", "?"),  # whether it shares only a little time with the reference
         ("slot", "i8"),  # -1 in the residual
     ]
 )
@@ -32,7 +33,7 @@ _FLOOR_BINS = 32
 
 
 @entry
-def tracked_lines(plan: Plan, tracks: Tracks, slots: Indices, reference: Nodes) -> Records:
+def tracked_lines(plan: Plan, tracks: Tracks, slots: Indices, reference: Nodes, oldest: float) -> Records:
     """Those of some tracks whose ratio to the reference holds."""
     lines, count = np.zeros(len(slots), LINE), 0
     ours, theirs, weights = np.empty(len(reference)), np.empty(len(reference)), np.empty(len(reference))
@@ -41,6 +42,10 @@ def tracked_lines(plan: Plan, tracks: Tracks, slots: Indices, reference: Nodes) 
         shared = reference[locate(reference, nodes[0].time) + 1 : locate(reference, nodes[-1].time) + 1]
         if len(shared) < 2 * P.FEWEST_WIDTHS or not _might_hold(plan, shared, nodes):
             continue
+        length, own = shared[-1].time - shared[0].time, nodes[-1].time - max(nodes[0].time, oldest)
+        if track.id != UNNAMED and length < P.SHARED * own:
+            continue
+        lines[count].brief = length < P.SHARED * max(own, reference[-1].time - reference[0].time)
         line, size, before, snr = lines[count], len(shared), point_at(nodes, shared[0].time), 0.0
         ours[0] = theirs[0] = weights[0] = 0.0
         for j in range(1, size):
@@ -115,7 +120,7 @@ def residual_lines(plan: Plan, reference: Records, residual: Span, quietest: flo
     low, high, omegas = (-high, -low, -omegas) if omegas.mean() < 0 else (low, high, omegas)
     slowest = max(float(omegas.min()), float(omegas.mean()) / 8)
     lowest, highest = max(low / float(omegas.max()), 0.0), min(high / slowest, MOST_ORDERS)
-    if not (slowest > 0 and highest > lowest and omegas.min() >= 0):
+    if not (len(reference) > 3 and slowest > 0 and highest > lowest and omegas.min() >= 0):
         return np.empty(0, LINE)
     length = reference["time"][-1] - reference["time"][0]
     cycles = abs(reference["phase"][-1] - reference["phase"][0] - plan.zero * length) / math.tau

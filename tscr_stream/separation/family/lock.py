@@ -9,7 +9,7 @@ from tscr_stream._entries import entry
 from tscr_stream._jit import lean
 from tscr_stream.separation import parameters as P
 from tscr_stream.separation.family.fundamental import estimate_fundamental
-from tscr_stream.separation.model.curves import clear_fit, in_reach, locate, point_between
+from tscr_stream.separation.model.curves import clear_fit, in_reach, locate, point_at, point_between
 from tscr_stream.separation.model.splice import SHORTEST, cut
 from tscr_stream.separation.model.tracks import (
     NODE,
@@ -150,6 +150,9 @@ def _lock(
             if older
             else 0
         )
+        shift = new[first].phase - point_at(old, new[first].time).phase if past else 0.0
+        for node in old[:past]:
+            node.phase, node.gain, node.slope = node.phase + shift, node.gain * cmath.rect(1.0, -shift), 0j
         copy_nodes(new[first : last + 1], room_of(tracks, slot)[past:])
         track.count, track.fitted, track.aligned = past + last + 1 - first, True, min(new[last].time, stop)
         track.live = goes_on and stop == math.inf and last == len(fundamental) - 1

@@ -8,9 +8,10 @@ import numpy as np
 from tscr_stream._entries import entry
 from tscr_stream._jit import lean
 from tscr_stream.separation import parameters as P
+from tscr_stream.separation.family.course import line_through
 from tscr_stream.separation.follow.motion import set_out
 from tscr_stream.separation.follow.restart import ready
-from tscr_stream.separation.model.curves import power
+from tscr_stream.separation.model.curves import locate, power
 from tscr_stream.separation.model.splice import SHORTEST, cut
 from tscr_stream.separation.model.tracks import (
     AMPLITUDE,
@@ -23,7 +24,7 @@ from tscr_stream.separation.model.tracks import (
     nodes_of,
     unlock,
 )
-from tscr_stream.separation.numerics.arrays import Indices, Record
+from tscr_stream.separation.numerics.arrays import Indices, Record, Records
 from tscr_stream.separation.plan import Plan
 
 _RECENT = 6  # nodes
@@ -71,32 +72,84 @@ def _set_out_beside(plan: Plan, track: Record, end: Record, guide: Record) -> No
 
 @entry
 def check_pilots(plan: Plan, tracks: Tracks, slots: Indices, delivered: float) -> None:
-    """After following: those that were lost or outvoted are carried, and without a majority they leave."""
-    best, leader, agreeing, pilots, total = 0.0, -1, 0, 0, 0.0
+    """After following: a pilot that was lost or outvoted is carried by the rest, or leaves the family."""
+    leader, agreeing = _leader(plan, tracks, slots)
+    pilots, total = 0, 0.0
     for slot in slots:
-        track, support, count = tracks.rows[slot], 0.0, 0
-        pilots, total = pilots + track.pilot, total + track.strength**2
-        for other in slots[: len(slots) * (track.pilot and track.live)]:
-            if _agree(plan, track, tracks.rows[other]):
-                rival = tracks.rows[other]
-                support += 1 / (rival.noise / (rival.level * rival.width) + P.ORDER_WANDER)
-                count += 1
-        if support > best:
-            best, leader, agreeing = support, slot, count
+        pilots, total = pilots + tracks.rows[slot].pilot, total + tracks.rows[slot].strength ** 2
     # A minor order that outlives all the rest has most likely turned onto the next note's.
     if agreeing == 1 and pilots > 2 and 2 * tracks.rows[leader].strength ** 2 < total:
         tracks.rows[leader].live, tracks.rows[leader].heard = False, tracks.rows[leader].aligned
         leader = -1
+    parted = agreeing > 1 and _two_series(plan, tracks, slots, leader)
     for slot in slots:
-        track = tracks.rows[slot]
+        track, nodes = tracks.rows[slot], nodes_of(tracks, slot)
+        # Faint orders cannot carry a dominant fundamental through a crossing. It does better as a lone track.
+        dominant = track.pilot and track.order == 1 and track.strength**2 > P.DOMINANT * total
+        if dominant and nodes[locate(nodes, track.aligned)].overlap > P.CROSSING:
+            track.lock, track.pilot, track.aligned = 0, False, -math.inf
         if not track.pilot or (leader >= 0 and _agree(plan, tracks.rows[leader], track)):
             continue
-        if track.live and agreeing < 2 and leader >= 0 and not (track.group or tracks.rows[leader].group):
+        no_majority = agreeing < 2 and leader >= 0 and not (track.group or tracks.rows[leader].group)
+        if track.live and (no_majority or parted or track.order % 1 > 0):
             unlock(track)
         else:
             stop = track.aligned if track.live else track.heard
             track.live, track.pilot = True, False
             cut(tracks, slot, -math.inf, max(stop, delivered + SHORTEST))
+
+
+@lean
+def _leader(plan: Plan, tracks: Tracks, slots: Indices) -> tuple[int, int]:
+    """The live pilot that has the most behind it, or -1, and how many agree with it."""
+    best, leader, agreeing, oldest = 0.0, -1, 0, -1
+    for slot in slots:
+        earlier = oldest < 0 or nodes_of(tracks, slot)[0].time < nodes_of(tracks, oldest)[0].time
+        if earlier and (oldest < 0 or tracks.rows[slot].pilot >= tracks.rows[oldest].pilot):
+            oldest = slot
+    for slot in slots:
+        track, support, count = tracks.rows[slot], 0.0, 0
+        if not (track.pilot and track.live):
+            continue
+        for other in slots:
+            if _agree(plan, track, tracks.rows[other]):
+                ally = tracks.rows[other]
+                support, count = (
+                    support + 1 / (ally.noise / (ally.level * ally.width) + P.ORDER_WANDER),
+                    count + 1,
+                )
+        support *= _on_course(plan, track, nodes_of(tracks, oldest), tracks.rows[oldest])
+        if support > best:
+            best, leader, agreeing = support, slot, count
+    return leader, agreeing
+
+
+@lean
+def _two_series(plan: Plan, tracks: Tracks, slots: Indices, leader: int) -> bool:
+    """Whether the pilots have parted into two harmonic series, which were two sources at a chance ratio."""
+    ours = theirs = 0
+    for slot in slots:
+        track = tracks.rows[slot]
+        if _agree(plan, tracks.rows[leader], track):
+            ours = math.gcd(ours, round(track.order))
+        elif track.pilot and track.live:
+            theirs = math.gcd(theirs, round(track.order))
+    return min(ours, theirs) > 2 and math.gcd(ours, theirs) == 1
+
+
+@lean
+def _on_course(plan: Plan, pilot: Record, nodes: Records, member: Record) -> float:
+    """Up to 1, how likely a member's past makes a pilot's ridge. Only a straight past says much."""
+    reach = P.COURSE * plan.widest
+    line = line_through(nodes, min(member.aligned, nodes[-1].time) - reach - member.width, reach, True)
+    omega = plan.zero + (pilot.state[OMEGA] - plan.zero) * member.order / pilot.order
+    miss = omega - line.omega - line.chirp * (pilot.time - line.time)
+    spread = (
+        P.COURSE_SPREAD * line.scatter
+        + 0.3 / line.width * member.order / pilot.order
+        + abs(pilot.time - line.time) / line.length**2
+    )
+    return float(max(1 / (1 + (miss / spread) ** 2), P.OFF_COURSE if line.length > 1.5 * reach else 1.0))
 
 
 @lean

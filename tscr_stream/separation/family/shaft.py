@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from tscr_stream.separation import parameters as P
+from tscr_stream.separation.associate.trial import settle
 from tscr_stream.separation.family.fundamental import smooth_measured
 from tscr_stream.separation.family.lock import lock_to
 from tscr_stream.separation.model.curves import NODE_SPACING
+from tscr_stream.separation.model.splice import SHORTEST
 from tscr_stream.separation.model.tracks import NODE, TRACK, UNNAMED
 from tscr_stream.separation.numerics.arrays import Doubles, Indices, Records
 from tscr_stream.separation.workspace import Workspace
@@ -16,6 +18,7 @@ from tscr_stream.separation.workspace import Workspace
 TurnsAt = Callable[[Doubles], Doubles]  # from input samples of the run to the angle in turns, or NaN
 
 _LOCK = -1  # no family that is found has this
+_JITTER_IN_FIFTH_DIFFERENCE = 0.455 * 252  # its median square, for white noise of unit variance
 
 
 class Shaft:
@@ -25,46 +28,27 @@ class Shaft:
         self._turns_at, self._family = turns_at, UNNAMED
 
     def carry_on(self, space: Workspace, rewound: int) -> None:
-        """Lock the orders, which are not taken out of the residual, up to the frontier."""
+        """Lock the orders, which are not taken out of the residual, wherever the shaft is known to turn."""
         slots = space.members(_LOCK)
         self._family = max(self._family, int(space.rows["family"][slots].max(initial=UNNAMED)))
-        if (fundamental := self._fundamental(space, rewound)) is None:
-            space.rows["live"][slots] = False
-            return
         slots = slots[space.rows["aligned"][slots] > space.delivered]
-        lock_to(
-            space, fundamental, np.concatenate([slots, self._new_orders(space, fundamental, slots)]), False
-        )
+        for fundamental in _fundamentals(space, self._turns_at, rewound):
+            before = np.array(
+                [space.nodes(slot)["time"][0] < fundamental["time"][-1] for slot in slots], bool
+            )
+            ours, slots = slots[before], slots[~before]
+            lock_to(
+                space, fundamental, np.concatenate([ours, self._new_orders(space, fundamental, ours)]), False
+            )
+        space.rows["live"][slots] = False
 
-    def _fundamental(self, space: Workspace, rewound: int) -> Records | None:
-        plan, start = space.plan, space.residual.first
-        spacing = max(NODE_SPACING * P.SHAFT_WIDTH * plan.widest, NODE_SPACING * plan.narrowest)
-        times = np.linspace(start, space.frontier, max(round((space.frontier - start) / spacing), 6) + 1)
-        turns = self._turns_at(times * plan.decimation + rewound)
-        if (known := np.isfinite(turns)).sum() < 6:
-            return None
-        # Before and after the pulses it turns on as it did, and between them it is taken to turn evenly.
-        (first, second), (last_but_one, last) = np.flatnonzero(known)[:2], np.flatnonzero(known)[-2:]
-        turns = np.interp(times, times[known], turns[known])
-        turns[:first] += (
-            (times[:first] - times[first]) * (turns[second] - turns[first]) / (times[second] - times[first])
-        )
-        count = len(times) if space.frontier - times[last] < plan.widest else last + 1
-        turns[last:] += (
-            (times[last:] - times[last])
-            * (turns[last] - turns[last_but_one])
-            / (times[last] - times[last_but_one])
-        )
-        nodes = np.zeros(count, NODE)
-        nodes["time"], phases = times[:count], math.tau * (turns[:count] - turns[0])
-        periods = math.tau / (np.abs(np.gradient(phases, times[:count])) + 1e-12)
-        nodes["width"] = np.clip(
-            P.FEWEST_CYCLES * periods, min((times[1] - times[0]) / NODE_SPACING, plan.widest), plan.widest
-        )
-        smooth_measured(
-            plan, nodes, phases, float(np.median(np.diff(phases, 5) ** 2)) / (0.455 * 252) + 1e-12
-        )
-        return nodes
+    @staticmethod
+    def settle_new(space: Workspace) -> None:
+        """Fit the orders that have just begun, before the search can find what they have yet to take out."""
+        slots = space.members(_LOCK)
+        slots = slots[space.rows["id"][slots] == UNNAMED]
+        for _ in range(P.STEPS if len(slots) else 0):
+            slots = settle(space, slots)
 
     def _new_orders(self, space: Workspace, fundamental: Records, slots: Indices) -> Indices:
         plan, rows = space.plan, space.rows
@@ -82,3 +66,31 @@ class Shaft:
             row["order"] = order
             new.append(space.add(row))
         return np.array(new, np.int64)
+
+
+def _fundamentals(space: Workspace, turns_at: TurnsAt, rewound: int) -> list[Records]:
+    """One for each undelivered run of pulses. A shorter gap than the widest window is bridged."""
+    plan, start, found = space.plan, space.residual.first, []
+    spacing = NODE_SPACING * max(P.SHAFT_WIDTH * plan.widest, plan.narrowest)
+    times = np.linspace(start, space.frontier, max(round((space.frontier - start) / spacing), 6) + 1)
+    turns = turns_at(times * plan.decimation + rewound)
+    known = np.flatnonzero(np.isfinite(turns))
+    for run in np.split(known, np.flatnonzero(np.diff(times[known]) > plan.widest) + 1):
+        if len(run) < 6 or times[run[-1]] < space.delivered + SHORTEST:
+            continue
+        # The first and the last pulses may be a little way from the ends of what is held.
+        first = 0 if times[run[0]] - start < plan.widest else run[0]
+        last = len(times) if space.frontier - times[run[-1]] < plan.widest else run[-1] + 1
+        nodes = np.zeros(last - first, NODE)
+        nodes["time"] = times[first:last]
+        speeds = np.diff(turns[run]) / np.diff(times[run])
+        speeds = np.interp(nodes["time"][:-1], times[run[:-1]], speeds)
+        phases = math.tau * np.cumsum([0.0, *(speeds * np.diff(nodes["time"]))])
+        periods = math.tau / (np.abs(np.gradient(phases, nodes["time"])) + 1e-12)
+        nodes["width"] = np.minimum(
+            np.maximum(P.FEWEST_CYCLES * periods, spacing / NODE_SPACING), plan.widest
+        )
+        jitter = float(np.median(np.diff(phases, 5) ** 2)) / _JITTER_IN_FIFTH_DIFFERENCE
+        smooth_measured(plan, nodes, phases, jitter + 1e-12)
+        found.append(nodes)
+    return found

@@ -34,7 +34,8 @@ def sieve(lines: Lines, most: int, known: bool) -> Doubles:
     share = max(share, _SHARES[1] * known)
     for i, line in enumerate(lines[: len(lines) * (divisor > 0)]):
         if share * _odds(line, divisor) > P.MEMBER_ODDS * (1 - share):
-            orders[i] = np.rint(line.ratio * divisor) / divisor
+            steps = 1 if line.brief else divisor
+            orders[i] = np.rint(line.ratio * steps) / steps
     return orders
 
 
@@ -48,7 +49,9 @@ def _density(line: Record, divisor: int) -> float:
 @lean
 def _odds(line: Record, divisor: int) -> float:
     whole = _density(line, 1)
-    return (whole if divisor == 1 else (whole + _density(line, divisor)) / 2) * math.exp(line.kinship)
+    return (whole if divisor == 1 or line.brief else (whole + _density(line, divisor)) / 2) * math.exp(
+        line.kinship
+    )
 
 
 @lean

@@ -34,7 +34,7 @@ from tscr_stream.separation.numerics.linear import factor_dense, invert_dense, s
 
 _MOST_ITERATIONS = 5
 _CONVERGED = 0.2  # radians: the error left by a smaller step is of second order
-_LONGEST_STEP = 0.5  # radians
+_LONGEST_STEP = 1.0  # radians
 
 # Each state moves the model by this power of `u`, times this factor.
 _POWER = (0, 1, 0, 1, 2, 3)

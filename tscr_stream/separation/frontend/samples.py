@@ -40,8 +40,7 @@ class Samples:
         return span, max(peak_of(span) ** 2 * DYNAMIC_RANGE, 1e-60)
 
     def clean(self, residual: Span) -> None:
-        """Judge the clicks and the trend again, now that the modes no longer hide or bend them."""
-        mask_clicks(residual, 2 * self._plan.widest)
+        """Judge the trend again, now that the modes no longer bend it."""
         if self._plan.real and self._plan.low * self._plan.widest < 5:
             knots = max(32.0, P.TREND_KNOTS * self._plan.widest)
             remove_trend(residual.real.astype(float), residual.present, knots, residual.real)

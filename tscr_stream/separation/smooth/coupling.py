@@ -14,7 +14,7 @@ from tscr_stream.separation.numerics.linear import solve_band
 from tscr_stream.separation.smooth.penalty import Curve
 
 REACH = 4.5  # radians per node, past which two ridges do not see each other
-_SAFETY = 0.99  # the couplings are approximate, and must not outweigh a curve's own terms
+_SAFETY = 0.97  # the couplings are approximate, and must not outweigh a curve's own terms
 _MOST_ITERATIONS = 25
 
 # The run of one track's nodes that is fitted, and where it lies in the joint system.
@@ -96,16 +96,17 @@ def _link_pair(
             link.gain = _SAFETY * heard * min(sample.weight, sample.length * twin.weight / twin.length)
             width = min(node.width, theirs[nearer].width)
             shared, near = overlap(omega * width, chirp * width**2), leakage_share(omega * width)
-            _note(sample, 1.0, shared, near * tracks.rows[other.slot].leakage, power(theirs[nearer].gain))
-            _note(
-                twin,
-                min(length / twin.length, 1.0),
-                shared,
-                near * tracks.rows[one.slot].leakage,
-                power(node.gain),
-            )
+            mine, yours = tracks.rows[one.slot], tracks.rows[other.slot]
+            _note(sample, 1.0, shared, near * yours.leakage, _level(yours, theirs[nearer]))
+            _note(twin, min(length / twin.length, 1.0), shared, near * mine.leakage, _level(mine, node))
         count += 1
     return count
+
+
+@lean
+def _level(track: Record, node: Record) -> float:
+    """A keyed neighbour hides a track in its pauses too, as its gain is free to cancel it."""
+    return float(track.strength**2 if track.keying else power(node.gain))
 
 
 @lean

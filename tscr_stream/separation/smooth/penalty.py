@@ -149,7 +149,7 @@ def choose_smoothing(
     variance: float,
     usual: float,
     change: Values,
-    parts: int,
+    parts: int = 1,
 ) -> float:
     """The most likely log smoothing time, by a walk downhill from the `usual` one if that is not 0.
 

@@ -217,10 +217,12 @@ def _choose_locked(
 ) -> None:
     """Choose the smoothing of a gain that must take up the turns of the phase too."""
     for j, sample in enumerate(samples):
-        curve.weight[j], target[j] = (
-            sample.weight * _clearness(track, nodes[j], sample),
-            sample.gain + sample.rest,
+        clear = (
+            1.0
+            if track.keying
+            else _clearness(track, nodes[j], sample) * (1.001 - sample.overlap) ** P.HIDDEN
         )
+        curve.weight[j], target[j] = sample.weight * clear, sample.gain + sample.rest
     usual = track.smoothing[OF_GAIN]
     track.smoothing[OF_GAIN] = choose_smoothing(
         curve, OF_GAIN, target, 1.0, track.noise / 2, usual, scratch, 2
