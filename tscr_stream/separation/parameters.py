@@ -24,6 +24,7 @@ LOUD_BLOCK = 4.5  # times the floor: and so is one with such a block, over which
 # Births
 CLEAN = 1.8  # a seed's energy over its misfit, at least: a click or a burst of noise has less
 NARROW_CLEAN = 7.0  # the same in the shorter windows, times the share of its amplitude that lasts
+FLOOD = 5000  # seeds in a round, from which that applies: it also turns away those at crossings
 SEED_SNR = 100.0  # energy over noise and misfit, past which a seed is no better for being clearer
 SEED_WIDTH = 0.2  # power of the width in a seed's rank: low, or a warble would start as its sidebands
 COMPANION = 0.1  # of the best seed's rank: others of its frame down to this are followed with it
@@ -117,8 +118,8 @@ FADED = 0.15  # of a mode's amplitude: and below this, it is set by the louder p
 AMBIGUOUS = 0.8  # the correlation from which a neighbour cannot be told from it
 
 # Joining a family. Phases are in radians, and rates of turning in radians per width.
-REFERENCE = 10.0  # nats that a track needs, for its orders to be looked for
-REVISIT = 0.3  # of a reference's age, until the residual is searched for its orders again
+REFERENCE = 13.0  # nats that a track needs, for its orders to be looked for
+REVISIT = 0.25  # of a reference's age, until the residual is searched for its orders again
 LATEST_REVISIT = 30.0  # widest windows, at most: a strong new order is found by the search anyway
 JOIN_HISTORY = 4.0  # times the delivered signal that is held, over which a ratio must hold too
 SHARED = 0.6  # of their time, which two ridges must share to show any but a whole ratio
@@ -136,6 +137,7 @@ DIVISOR_WIDTH = 2.5  # times the reference's width, in which the orders must be 
 MEMBER_ODDS = 1.5  # from which a line is taken for an order
 ON_ORDER = 1.5  # within which a track lies on an order
 CLAIMED = 0.75  # the share of its energy that must, for the order to take it
+FIRST_ORDERS = 14.0  # nats that the lines must have in all, to make a family of a lone track
 JOIN_STEPS = 2  # of the smoother after a join: the first only finds the new orders' noise
 ORDER_BIRTH = 4.0  # nats for an order to become a mode: it was looked for in one place
 FAINT_ORDER = 0.012  # of its family's strongest, under which an order counts against the usual cap

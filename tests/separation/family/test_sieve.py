@@ -50,4 +50,4 @@ def test_the_order_spectrum_gives_the_ratio_and_the_noise_along_a_sweep(iq):
     lines = residual_lines(plan, reference, span, 1e-6)
     best = lines[lines["snr"].argmax()]
     assert best["ratio"] == pytest.approx(7.25, abs=best["error"])
-    assert best["noise"] == pytest.approx(2 if iq else 4, rel=0.5)
+    assert np.median(lines["noise"]) == pytest.approx(2 if iq else 4, rel=0.3)

@@ -74,7 +74,8 @@ def _join(space: Workspace, members: Indices, search: bool) -> None:
         return
     most = int(omega * min(P.DIVISOR_WIDTH * width, plan.widest) / (math.tau * P.FEWEST_CYCLES))
     ratios = sieve(lines, most, known)
-    if ratios.any():
+    # One faint peak on a harmonic is too often noise to make a family of a lone track.
+    if lines["snr"][ratios > 0].sum() > (0 if known else P.FIRST_ORDERS):
         _take(space, members, orders, lines[ratios > 0], ratios[ratios > 0])
 
 

@@ -142,8 +142,9 @@ def _rate(plan: Plan, tracks: Tracks, seeds: Seeds, residual: Span, fit: Fit) ->
         if energy > P.CLEAN * misfit and presence(window, fit.masses[0]) > 0.5:
             doubt = 1 + P.SEED_SNR * (seed.noise + misfit / 2) / energy
             lasting = min(level, _lasting(plan, seed, residual, fit) + level / P.SEED_SNR)
-            # A short window cannot resolve the noise's colour, so there a peak must also look like a mode.
-            if seed.width == plan.widest or energy * math.sqrt(lasting / level) > P.NARROW_CLEAN * misfit:
+            # A short window cannot resolve the noise's colour, so in a flood its peaks must look like modes.
+            lenient = seed.width == plan.widest or len(seeds) < P.FLOOD
+            if lenient or energy * math.sqrt(lasting / level) > P.NARROW_CLEAN * misfit:
                 seed.quality = lasting * seed.width**P.SEED_WIDTH / doubt
 
 
