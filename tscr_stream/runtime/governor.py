@@ -29,9 +29,7 @@ class Governor:
 
     @property
     def shedding(self) -> Shedding:
-        return (
-            "none" if len(self._steps) == 1 else "search" if self.effort.modes == Effort().modes else "modes"
-        )
+        return "none" if len(self._steps) == 1 else "modes" if self.effort.drops_modes else "search"
 
     def report(self, *, load: float, backlog: float, modes: int) -> None:
         """Take the latest health figures, and change the effort by one step at most."""
